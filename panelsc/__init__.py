@@ -1,0 +1,17 @@
+"""Synthetic control by formula: estimates, placebo tests and worst-case bounds."""
+
+from panelsc import datasets, estimators
+from panelsc.errors import PanelSCError, PanelSCWarning
+from panelsc.model import SyntheticControl
+from panelsc.results import Results
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "PanelSCError",
+    "PanelSCWarning",
+    "Results",
+    "SyntheticControl",
+    "datasets",
+    "estimators",
+]

@@ -1,0 +1,1 @@
+"""From a user's frame and formula to one immutable Panel."""

@@ -1,0 +1,96 @@
+"""The estimator protocol: a Problem in, a Fit out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from panelsc.arrays import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    """What an estimator can be handed. It is never handed anything else.
+
+    Attributes
+    ----------
+    holes : missing donor outcomes, and missing pre-period outcomes of treated units.
+    several_treated : units that start together, in one Problem. Otherwise each is fitted alone.
+    any_pattern : staggered or reversed treatment, in one Problem. Otherwise cohorts are fitted
+        apart, and treatment that switches off is refused.
+    """
+
+    holes: bool = False
+    several_treated: bool = False
+    any_pattern: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that an estimator sees. The arrays are read-only.
+
+    Attributes
+    ----------
+    donors : (donors, periods).
+    targets : (treated units, periods). NaN in treated cells, in holes, and outside fit_periods.
+    treated : (treated units, periods), true in treated cells.
+    """
+
+    donors: Floats
+    targets: Floats
+    treated: Mask
+
+    @property
+    def start(self) -> int:
+        """The first period in which any unit is treated."""
+        return int(self.treated.any(axis=0).argmax())
+
+    @property
+    def known(self) -> Mask:
+        """The periods in which every target's outcome is given."""
+        return ~np.isnan(self.targets.sum(axis=0))
+
+
+class Detail(NamedTuple):
+    """An array for users. `axes` names its dimensions, so that Results can label them.
+
+    "period", "donor" and "unit" (donors, then treated units) get the panel's labels; any other
+    name is numbered.
+    """
+
+    values: np.ndarray
+    axes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """All that an estimator reports.
+
+    Attributes
+    ----------
+    counterfactual : (treated units, periods).
+    weights : (treated units, donors), if the method has any.
+    gap_scale : (treated units, periods). A method that fits the pre-period exactly gives the
+        size by which its gaps are to be judged, since its pre-period error cannot say.
+    tuning : each value that was chosen for the user.
+    details : anything else of use: numbers, or a `Detail` for an array.
+    notes, warnings : messages by code. Both go into the diagnostics; warnings are also raised.
+    """
+
+    counterfactual: Floats
+    weights: Floats | None = None
+    gap_scale: Floats | None = None
+    tuning: Mapping[str, Any] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+    notes: Mapping[str, str] = field(default_factory=dict)
+    warnings: Mapping[str, str] = field(default_factory=dict)
+
+
+@runtime_checkable
+class Estimator(Protocol):
+    name: ClassVar[str]
+    title: ClassVar[str]
+    capabilities: ClassVar[Capabilities]
+
+    def fit(self, problem: Problem) -> Fit: ...

@@ -1,0 +1,38 @@
+"""Estimators by name."""
+
+import dataclasses
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+from panelsc.errors import PanelSCError, show
+from panelsc.estimators.base import Estimator
+from panelsc.estimators.classic import Classic
+from panelsc.estimators.eopr import EOpR
+from panelsc.options import check_choice
+
+_ESTIMATORS: tuple[type[Estimator], ...] = (
+    Classic,
+    EOpR,
+)
+REGISTRY = MappingProxyType({estimator.name: estimator for estimator in _ESTIMATORS})
+
+
+def make_estimator(method: Any, options: Mapping[str, Any]) -> Estimator:
+    """An estimator from its name or an instance, with `options` applied."""
+    if isinstance(method, type) or not isinstance(method, Estimator):
+        check_choice("method", method, REGISTRY)
+        method = REGISTRY[str(method)]()
+    if not options:
+        return method
+    fields = dataclasses.fields(method) if dataclasses.is_dataclass(method) else ()
+    known = [field.name for field in fields]
+    for option in options:
+        if option not in known:
+            offer = f"Its options are {', '.join(known)}." if known else "It takes none."
+            raise PanelSCError(f"{show(method.name)} has no option {show(option)}. {offer}")
+    return dataclasses.replace(method, **options)
+
+
+def methods_with(capability: str) -> list[str]:
+    return [name for name, kind in REGISTRY.items() if getattr(kind.capabilities, capability)]

@@ -1,0 +1,1 @@
+"""Inference for any estimator, written against the estimator protocol and arrays."""

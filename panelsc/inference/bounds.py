@@ -1,0 +1,113 @@
+"""Worst-case bounds on the counterfactual, from the donors' ellipsoid."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from panelsc.arrays import Floats, Mask
+from panelsc.data.design import Design
+from panelsc.errors import PanelSCError
+from panelsc.solvers.ellipsoid import Ellipsoid
+
+
+@dataclass(frozen=True, eq=False)
+class UnitBounds:
+    """One treated unit's bounds: centre and half-width, by period (NaN if untreated) and mean."""
+
+    centre: Floats
+    half_width: Floats
+    mean_centre: float
+    mean_half_width: float
+    mean_spread: float
+    norm: float
+    radius: float
+    att_radius: float
+    penalty: float
+
+
+def conformal_rank(count: int, alpha: float, what: str) -> int:
+    """Which of `count` sorted scores, from 1, a new one stays under with chance 1 - alpha."""
+    position = math.ceil((count + 1) * (1 - alpha) - 1e-9)
+    if position > count:
+        smallest = math.ceil(1e4 / (count + 1)) / 1e4
+        raise PanelSCError(
+            f"alpha={alpha:g} is too small for {count} {what}: the smallest possible alpha is "
+            f"1/{count + 1}, about {smallest:g}."
+        )
+    return max(position, 1)
+
+
+def bound_units(
+    design: Design, position: int, radius: float | None, penalty: float | None
+) -> list[UnitBounds]:
+    """Bounds at the given `radius`, or else at the donors' score in that `position`."""
+    if design.n_donors < 2 and (radius is None or penalty is None):
+        raise PanelSCError("Worst-case bounds need at least two donors to calibrate on.")
+    if np.isnan(design.donors).any():
+        raise PanelSCError("Worst-case bounds need donors with no missing outcomes.")
+    return [
+        _bound_unit(design.donors, observed, usable, treated, position, radius, penalty)
+        for observed, usable, treated in zip(
+            design.observed, design.usable, design.treated, strict=True
+        )
+    ]
+
+
+def breakdown_radius(units: list[UnitBounds], shares: Floats, observed_mean: float) -> float:
+    """The smallest common radius at which the bounds on the ATT reach zero."""
+    norms = np.array([unit.norm for unit in units])
+    spreads = np.array([unit.mean_spread for unit in units])
+    distance = abs(observed_mean - shares @ [unit.mean_centre for unit in units])
+    low = norms.max()
+    high = low + (distance / (shares @ np.sqrt(spreads))) ** 2
+    for _ in range(100):
+        middle = (low + high) / 2
+        if shares @ np.sqrt((middle - norms) * spreads) >= distance:
+            high = middle
+        else:
+            low = middle
+    return float(high)
+
+
+def _bound_unit(
+    donors: Floats,
+    observed: Floats,
+    usable: Mask,
+    treated: Mask,
+    position: int,
+    radius: float | None,
+    penalty: float | None,
+) -> UnitBounds:
+    seen = ~np.isnan(observed)
+    known = usable & seen
+    ellipsoid = Ellipsoid(donors[:, known], donors[:, treated])
+    periods = int(treated.sum())
+    penalty = penalty or ellipsoid.choose_penalty(np.arange(periods))
+    recovery = ellipsoid.recover(observed[known], penalty)
+    mean = seen[treated] / np.count_nonzero(seen[treated])
+    spread, scores = ellipsoid.calibrate(np.column_stack([np.eye(periods), mean]), penalty)
+    norm = recovery.norm
+    if radius is None:
+        room = (1 + norm) * np.sort(scores[:, :-1].max(axis=1))[position - 1] ** 2
+        mean_room = (1 + norm) * np.sort(scores[:, -1])[position - 1] ** 2
+    elif radius < norm:
+        raise PanelSCError(
+            f"No path within radius={radius:g} passes through the treated unit's pre-period. "
+            f"The smallest radius possible is {norm!r}."
+        )
+    else:
+        room = mean_room = radius - norm
+    centre, half_width = np.full((2, len(treated)), np.nan)
+    centre[treated], half_width[treated] = recovery.centre, np.sqrt(room * spread[:-1])
+    return UnitBounds(
+        centre=centre,
+        half_width=half_width,
+        mean_centre=float(mean @ recovery.centre),
+        mean_half_width=math.sqrt(mean_room * spread[-1]),
+        mean_spread=float(spread[-1]),
+        norm=norm,
+        radius=radius or float(norm + room),
+        att_radius=radius or float(norm + mean_room),
+        penalty=penalty,
+    )

@@ -1,0 +1,85 @@
+"""From the treated units' cells to one path: in calendar time, or event time if staggered."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from panelsc.arrays import Floats, Ints, Mask
+from panelsc.data.design import Design
+from panelsc.estimators.dispatch import Estimate
+
+# Gaps this small beside the outcome are rounding error.
+_ROUNDING = 1e-10
+
+
+class Timeline:
+    """Lines up a Design's treated units on their first treated periods.
+
+    Attributes
+    ----------
+    event_times : each step's distance from the first treated period.
+    pre, post : the steps before treatment, and those at which some unit is treated.
+    """
+
+    def __init__(self, design: Design) -> None:
+        starts, periods = design.starts, design.treated.shape[1]
+        self._steps: Ints = np.arange(periods) + (starts.max() - starts)[:, None]
+        self.event_times: Ints = np.arange(-starts.max(), periods - starts.min())
+        self.pre: Mask = self.event_times < 0
+        self.post: Mask = self._total(design.treated) > 0
+        self._members: Mask = design.treated | ~self.post[self._steps]
+
+    def average(self, cells: Floats, seen: Mask) -> Floats:
+        """The mean at each step over the units `seen` there, or over all if none is."""
+        if len(cells) == 1:
+            return cells[0]
+        counted = self._members & seen
+        counted |= self._members & (self._total(counted) == 0)[self._steps]
+        return self._total(np.where(counted, cells, 0)) / self._total(counted)
+
+    def _total(self, cells: np.ndarray) -> np.ndarray:
+        return np.bincount(self._steps.ravel(), cells.ravel(), len(self.event_times))
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """Paths along a Timeline, and their summaries. The ATT counts each treated cell once."""
+
+    observed: Floats
+    counterfactual: Floats
+    gaps: Floats
+    gap_scale: Floats | None
+    att: float
+    pre_rmspe: float
+    post_rmspe: float
+    rounding: float
+
+    @property
+    def fits_perfectly(self) -> bool:
+        return self.pre_rmspe <= self.rounding
+
+
+def measure(observed: Floats, treated: Mask, estimate: Estimate, timeline: Timeline) -> Effects:
+    counterfactual, scale, seen = estimate.counterfactual, estimate.gap_scale, ~np.isnan(observed)
+    mean_observed = timeline.average(observed, seen)
+    mean_counterfactual = timeline.average(counterfactual, seen)
+    gaps = mean_observed - mean_counterfactual
+    return Effects(
+        observed=mean_observed,
+        counterfactual=mean_counterfactual,
+        gaps=gaps,
+        gap_scale=None if scale is None else timeline.average(scale, seen),
+        att=mean_of_seen((observed - counterfactual)[treated]),
+        pre_rmspe=root_mean_square(gaps[timeline.pre]),
+        post_rmspe=root_mean_square(gaps[timeline.post]),
+        rounding=_ROUNDING * float(np.abs(counterfactual).max()),
+    )
+
+
+def mean_of_seen(values: Floats) -> float:
+    seen = values[~np.isnan(values)]
+    return float(seen.sum()) / len(seen) if len(seen) else np.nan
+
+
+def root_mean_square(values: Floats) -> float:
+    return mean_of_seen(values * values) ** 0.5

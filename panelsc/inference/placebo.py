@@ -1,0 +1,93 @@
+"""Placebo runs: give the treated units' design to donors, and refit everything."""
+
+import itertools
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from panelsc.arrays import Ints
+from panelsc.data.design import Design
+from panelsc.errors import PanelSCError
+from panelsc.estimators.base import Estimator
+from panelsc.estimators.dispatch import estimate
+from panelsc.inference.effects import Effects, Timeline, measure
+
+# With this many, the 1%, 5% and 10% levels are attained exactly.
+SAMPLED_ASSIGNMENTS = 199
+
+
+@dataclass(frozen=True, eq=False)
+class PlaceboRun:
+    """`donors` are the rows that played the treated units."""
+
+    donors: Ints
+    effects: Effects
+    warnings: tuple[str, ...]
+
+
+def run_placebos(
+    estimator: Estimator, design: Design, include_treated: bool, limit: int | None, seed: int
+) -> list[PlaceboRun]:
+    needed = len(design.treated) + (not include_treated)
+    if design.n_donors < needed:
+        raise PanelSCError(
+            f"A placebo test needs at least {needed} donors here, and there are {design.n_donors}."
+        )
+    pool = np.arange(design.n_donors)
+    if include_treated:
+        if np.isnan(design.observed).any() and not estimator.capabilities.holes:
+            raise PanelSCError(
+                f"include_treated=True would give {estimator.name!r} a donor with missing outcomes."
+            )
+        pool = design.in_data_order(np.arange(len(design.outcomes)))
+    timeline = Timeline(design)
+    return [
+        _run(estimator, design, timeline, pool, chosen)
+        for chosen in choose_assignments(design, limit, seed)
+    ]
+
+
+def choose_assignments(design: Design, limit: int | None, seed: int) -> list[Ints]:
+    """Every distinct way to give donors the treated units' roles, or a sample of `limit`."""
+    donors, roles = design.n_donors, [row.tobytes() for row in design.treated]
+    sizes = Counter(roles)
+    total = math.perm(donors, len(roles)) // math.prod(map(math.factorial, sizes.values()))
+    if limit is None:
+        limit = total if len(roles) == 1 else SAMPLED_ASSIGNMENTS
+    slots = [[slot for slot, other in enumerate(roles) if other == role] for role in sizes]
+    if total <= limit:
+        order = np.argsort(np.concatenate(slots))
+        return [np.array(way)[order] for way in _all_ways(range(donors), list(sizes.values()))]
+    generator, found = np.random.default_rng(seed), dict[bytes, Ints]()
+    while len(found) < limit:
+        chosen = generator.choice(donors, len(roles), replace=False)
+        for cohort in slots:
+            chosen[cohort] = np.sort(chosen[cohort])
+        found[chosen.tobytes()] = chosen
+    return list(found.values())
+
+
+def _all_ways(free: range | list[int], sizes: list[int]) -> list[tuple[int, ...]]:
+    firsts = itertools.combinations(free, sizes[0])
+    if len(sizes) == 1:
+        return list(firsts)
+    return [
+        first + rest
+        for first in firsts
+        for rest in _all_ways([donor for donor in free if donor not in first], sizes[1:])
+    ]
+
+
+def _run(
+    estimator: Estimator, design: Design, timeline: Timeline, pool: Ints, chosen: Ints
+) -> PlaceboRun:
+    free = np.ones(len(design.outcomes), dtype=bool)
+    free[chosen] = False
+    placebo = design.select(pool[free[pool]], chosen, design.treated)
+    fitted = estimate(estimator, placebo)
+    # Judge a placebo only on the cells where the real units can be judged.
+    observed = np.where(np.isnan(design.observed), np.nan, placebo.observed)
+    warnings = tuple(code for fit in fitted.fits for code in fit.warnings)
+    return PlaceboRun(chosen, measure(observed, design.treated, fitted, timeline), warnings)

@@ -1,0 +1,41 @@
+"""Checks of the options that users pass."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from panelsc.errors import PanelSCError, show
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        known = ", ".join(map(show, choices))
+        raise PanelSCError(f"{name}={show(value)} is not known. Choose from {known}.")
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise PanelSCError(f"{name} must be True or False, not {show(value)}.")
+
+
+def check_count(name: str, value: Any, minimum: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise PanelSCError(f"{name} must be a whole number from {minimum} up, not {show(value)}.")
+
+
+def check_positive(name: str, value: Any, *, or_zero: bool = False) -> None:
+    if not _is_number(value) or value < 0 or (value == 0 and not or_zero):
+        kind = "zero or a positive number" if or_zero else "a positive number"
+        raise PanelSCError(f"{name} must be {kind}, not {show(value)}.")
+
+
+def check_fraction(name: str, value: Any) -> None:
+    if not _is_number(value) or not 0 < value < 1:
+        raise PanelSCError(f"{name} must lie between 0 and 1, not {show(value)}.")
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

@@ -1,0 +1,1 @@
+"""Tables and figures. statsmodels and matplotlib load only when these modules do."""

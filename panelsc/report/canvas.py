@@ -1,0 +1,62 @@
+"""What all figures share: axes, the time scale, the treatment line, and literal text."""
+
+from typing import TYPE_CHECKING
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import MaxNLocator
+
+from panelsc.report.text import escape_latex, label
+
+if TYPE_CHECKING:
+    from panelsc.results.study import Study
+
+INK, ACCENT, FAINT = "black", "#0b62a4", "0.75"
+
+
+def literal(value: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    text = label(value)
+    return escape_latex(text) if mpl.rcParams["text.usetex"] else text.replace("$", r"\$")
+
+
+def new_axes(ax: Axes | None, height: float = 4.0) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(6.5, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def time_axes(study: "Study", ax: Axes | None, ylabel: str) -> tuple[Axes, np.ndarray]:
+    """Axes with a line at the first treated period, and each step's place along them."""
+    ax, panel = new_axes(ax), study.panel
+    staggered = panel.design.is_staggered
+    times = study.timeline.event_times if staggered else panel.periods.points
+    ax.axvline(times[study.timeline.post][0], color="0.4", linestyle=":", linewidth=1)
+    if times.dtype.kind == "M":
+        locator = AutoDateLocator()
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        ax.ticklabel_format(axis="x", useOffset=False, style="plain")
+    ax.set_xlabel("Periods since treatment" if staggered else literal(panel.periods.labels.name))
+    ax.set_ylabel(literal(ylabel))
+    ax.margins(x=0.01)
+    return ax, times
+
+
+def treated_name(study: "Study") -> str:
+    treated = study.panel.treated
+    name = literal(treated[0]) if len(treated) == 1 else f"Mean of {len(treated)} treated units"
+    # Legends skip labels that start with an underscore.
+    return f" {name}" if name.startswith("_") else name
+
+
+def add_legend(ax: Axes) -> Axes:
+    ax.legend(frameon=False)
+    return ax

@@ -1,0 +1,91 @@
+"""The figures. Each is legible in greyscale, and returns its axes."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from panelsc.arrays import Floats
+from panelsc.report.canvas import (
+    ACCENT,
+    FAINT,
+    INK,
+    add_legend,
+    literal,
+    new_axes,
+    time_axes,
+    treated_name,
+)
+
+if TYPE_CHECKING:
+    from panelsc.results.study import Study
+
+_PLOTTED_WEIGHTS = 20
+
+
+def plot_path(study: "Study", ax: Axes | None) -> Axes:
+    return add_legend(_draw_paths(study, ax)[0])
+
+
+def plot_gaps(study: "Study", ax: Axes | None) -> Axes:
+    return _draw_gaps(study, ax)[0]
+
+
+def plot_placebos(study: "Study", gaps: Floats, ax: Axes | None) -> Axes:
+    ax, times = _draw_gaps(study, ax)
+    _draw_faint(ax, times, gaps, f"Placebos ({gaps.shape[1]})")
+    return add_legend(ax)
+
+
+def plot_leave_one_out(study: "Study", counterfactuals: Floats, ax: Axes | None) -> Axes:
+    ax, times = _draw_paths(study, ax)
+    _draw_faint(ax, times, counterfactuals, "Without one donor")
+    return add_legend(ax)
+
+
+def plot_band(
+    study: "Study", lower: pd.Series, upper: pd.Series, name: str, ax: Axes | None
+) -> Axes:
+    ax, times = _draw_paths(study, ax)
+    _draw_band(ax, times[study.timeline.post], lower, upper, name)
+    return add_legend(ax)
+
+
+def plot_weights(weights: pd.Series, ax: Axes | None) -> Axes:
+    ranked = weights.sort_values(key=np.abs, ascending=False, kind="stable")
+    weighted = ranked[ranked.abs() >= 1e-3 * ranked.abs().max()]
+    shown = weighted.iloc[:_PLOTTED_WEIGHTS]
+    ax = new_axes(ax, height=max(2.0, 0.9 + 0.25 * len(shown)))
+    places = -np.arange(len(shown))
+    ax.bar_label(ax.barh(places, shown, color=ACCENT), fmt="%.3f", padding=3, fontsize="small")
+    ax.set_yticks(places, [literal(donor) for donor in shown.index])
+    ax.axvline(0, color=INK, linewidth=0.8)
+    ax.margins(x=0.12)
+    ax.set_xlabel(f"Weight (largest {len(shown)} of {len(weights)} donors)")
+    return ax
+
+
+def _draw_paths(study: "Study", ax: Axes | None) -> tuple[Axes, np.ndarray]:
+    ax, times = time_axes(study, ax, study.panel.outcome)
+    ax.plot(times, study.effects.observed, color=INK, label=treated_name(study))
+    ax.plot(times, study.effects.counterfactual, "--", color=ACCENT, label="Counterfactual")
+    return ax, times
+
+
+def _draw_gaps(study: "Study", ax: Axes | None) -> tuple[Axes, np.ndarray]:
+    ax, times = time_axes(study, ax, f"Gap in {study.panel.outcome}")
+    ax.axhline(0, color="0.4", linewidth=0.8)
+    ax.plot(times, study.effects.gaps, color=INK, linewidth=1.8, label=treated_name(study))
+    return ax, times
+
+
+def _draw_faint(ax: Axes, times: np.ndarray, paths: Floats, name: str) -> None:
+    ax.plot(times, paths, color=FAINT, linewidth=0.7, zorder=1)[0].set_label(name)
+
+
+def _draw_band(ax: Axes, times: np.ndarray, lower: pd.Series, upper: pd.Series, name: str) -> None:
+    if len(times) == 1:
+        ax.vlines(times, lower, upper, color=ACCENT, alpha=0.3, linewidth=6, label=literal(name))
+    else:
+        ax.fill_between(times, lower, upper, color=ACCENT, alpha=0.15, lw=0, label=literal(name))

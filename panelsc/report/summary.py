@@ -1,0 +1,134 @@
+"""What goes into a summary."""
+
+from itertools import zip_longest
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from panelsc.errors import PanelSCError
+from panelsc.inference.effects import root_mean_square
+from panelsc.inference.ranking import STATISTICS
+from panelsc.report.tables import Report, Table
+from panelsc.report.text import interval, label, number
+
+if TYPE_CHECKING:
+    from panelsc.results.fitted import Results
+    from panelsc.results.study import Study
+
+Rows = list[tuple[str, str]]
+_LISTED_WEIGHTS = 15
+_SMALLEST_WEIGHT = 5e-4
+
+
+def summarize(results: "Results", study: "Study", placebo: bool) -> Report:
+    notes = list(results.diagnostics.values())
+    effect = [("ATT (mean gap after treatment)", number(results.att))]
+    if placebo:
+        effect += _placebo_rows(results, notes)
+    effect += _bounds_rows(results, notes)
+    sides = zip_longest(_design_rows(study), _fit_rows(results, study), fillvalue=("", ""))
+    tables = [
+        Table(results.estimator.title, [left + right for left, right in sides], "lrlr"),
+        Table("Effect", effect, "lr"),
+    ]
+    if tuning := _tuning_rows(results):
+        tables.append(Table("Tuning", tuning, "lr"))
+    if (weights := results.weights) is not None:
+        tables.append(_weights_table(weights))
+    return Report(tables, notes)
+
+
+def _design_rows(study: "Study") -> Rows:
+    panel, design = study.panel, study.panel.design
+    periods, first, last = panel.periods.labels, design.starts.min(), design.starts.max()
+    treated = label(panel.treated[0]) if len(panel.treated) == 1 else f"{len(panel.treated)} units"
+    rows = [("Outcome:", panel.outcome), ("Treated:", treated), ("Donors:", str(design.n_donors))]
+    if design.is_staggered:
+        rows += [
+            ("Periods:", _window(periods)),
+            ("Cohorts:", _window(periods[np.unique(design.starts)])),
+        ]
+    else:
+        rows += [
+            ("Pre-period:", _window(periods[:first])),
+            ("Post-period:", _window(periods[first:])),
+        ]
+    if not design.fit_periods[:last].all():
+        rows.append(("Fit periods:", _window(periods[:last][design.fit_periods[:last]])))
+    return rows
+
+
+def _window(periods: pd.Index) -> str:
+    if len(periods) == 1:
+        return f"{label(periods[0])} (1)"
+    return f"{label(periods[0])} to {label(periods[-1])} ({len(periods)})"
+
+
+def _fit_rows(results: "Results", study: "Study") -> Rows:
+    design, effects = study.panel.design, study.effects
+    pre = 0.0 if effects.fits_perfectly else effects.pre_rmspe
+    rows = [
+        ("Method:", results.method),
+        ("Pre RMSPE:", number(pre)),
+        ("Pre MSPE:", number(pre**2)),
+        ("Post RMSPE:", number(effects.post_rmspe)),
+        ("Post/pre ratio:", number(effects.post_rmspe / pre if pre else np.nan)),
+    ]
+    fitted = design.fit_periods[: design.starts[0]]
+    if not design.is_staggered and not fitted.all():
+        error = root_mean_square(effects.gaps[: len(fitted)][fitted])
+        rows.append(("Fit RMSPE:", number(error if error > effects.rounding else 0)))
+    return rows
+
+
+def _placebo_rows(results: "Results", notes: list[str]) -> Rows:
+    try:
+        test = results.placebo()
+    except PanelSCError as error:
+        notes.append(f"No placebo test. {error}")
+        return [("Placebo p-value", "n/a")]
+    notes += test.notes
+    total = test.n_placebos + 1
+    return [
+        ("Placebo p-value", f"{test.pvalue:.4f} ({round(test.pvalue * total)}/{total})"),
+        ("Smallest attainable p-value", f"{test.min_pvalue:.4f} (1/{total})"),
+        ("Placebo statistic", f"{STATISTICS[test.statistic]}, {test.alternative}"),
+    ]
+
+
+def _bounds_rows(results: "Results", notes: list[str]) -> Rows:
+    try:
+        bounds = results.worst_case_bounds()
+    except PanelSCError as error:
+        notes.append(str(error))
+        return [("Worst-case bounds on the ATT", "n/a")]
+    return [
+        (f"Worst-case bounds on the ATT ({bounds.coverage:.1%})", interval(bounds.att)),
+        ("Worst-case error of this estimate", number(bounds.att_worst_error)),
+        ("Radius of the bounds", number(bounds.att_radius, 4)),
+        ("Breakdown radius (admits an ATT of 0)", number(bounds.breakdown_radius, 4)),
+    ]
+
+
+def _tuning_rows(results: "Results") -> Rows:
+    return [(name, _describe(value)) for name, value in results.tuning.items()]
+
+
+def _describe(value: Any) -> str:
+    if not isinstance(value, pd.Series):
+        return number(value)
+    if value.nunique() == 1:
+        return number(value.iloc[0])
+    if value.dtype.kind in "iuf":
+        return f"{number(value.min())} to {number(value.max())}"
+    return ", ".join(map(label, value.unique()))
+
+
+def _weights_table(weights: pd.Series) -> Table:
+    weights = weights.sort_values(key=np.abs, ascending=False, kind="stable")
+    listed = int(np.clip((weights.abs() >= _SMALLEST_WEIGHT).sum(), 1, _LISTED_WEIGHTS))
+    rows = [(label(donor), f"{weight:.4f}") for donor, weight in weights.iloc[:listed].items()]
+    if len(rest := weights.iloc[listed:]):
+        rows.append((f"({len(rest)} more, in total)", f"{round(rest.sum(), 4) + 0.0:.4f}"))
+    return Table("Donor weights", rows, "lr", ("Donor", "Weight"))

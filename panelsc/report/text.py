@@ -1,0 +1,57 @@
+"""Numbers and labels as text, and text made safe for each output format."""
+
+import math
+import re
+from numbers import Integral, Real
+
+_LATEX = str.maketrans(
+    {
+        **{character: f"\\{character}" for character in "&%$#_{}"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        # At the start of a row, these would be read as arguments of the line break before.
+        "[": "{[}",
+        "]": "{]}",
+        "*": "{*}",
+        "`": r"\textasciigrave{}",
+    }
+)
+_NUMBER = re.compile(r"-?\d[\d.]*(e[+-]\d+)?")
+_MINUS = re.compile(r"(?<![^\s\[(}])-(?=\d)")
+
+
+def label(value: object) -> str:
+    """A unit or period on one line, without Stata's ".0" or a midnight that says nothing."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    text = str(value)
+    if not isinstance(value, str):
+        text = re.sub(r" 00:00:00([+-]\d\d:\d\d)?$", "", text)
+    return re.sub(r"[\x00-\x1f\x7f]", " ", text)
+
+
+def number(value: object, digits: int = 6) -> str:
+    if isinstance(value, Integral) or not isinstance(value, Real):
+        return label(value)
+    if math.isnan(value):
+        return "n/a"
+    size = abs(float(value))
+    return f"{value:.0f}" if 10**digits <= size < 1e12 else f"{float(value) + 0.0:.{digits}g}"
+
+
+def interval(bounds: tuple[float, float]) -> str:
+    return f"[{number(bounds[0])}, {number(bounds[1])}]"
+
+
+def escape_latex(text: str) -> str:
+    return _MINUS.sub("$-$", text.translate(_LATEX))
+
+
+def escape_spreadsheet(text: str) -> str:
+    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else text

@@ -1,0 +1,8 @@
+"""Results: arrays with the user's labels put back on."""
+
+from panelsc.results.bounds import WorstCaseBounds
+from panelsc.results.fitted import Results
+from panelsc.results.leave_one_out import LeaveOneOut
+from panelsc.results.placebo import PlaceboTest
+
+__all__ = ["LeaveOneOut", "PlaceboTest", "Results", "WorstCaseBounds"]

@@ -1,0 +1,116 @@
+"""Worst-case bounds, with labels."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from panelsc.errors import PanelSCError
+from panelsc.estimators.eopr import EOpR
+from panelsc.inference.bounds import UnitBounds, bound_units, breakdown_radius, conformal_rank
+from panelsc.inference.effects import mean_of_seen
+from panelsc.options import check_fraction, check_positive
+from panelsc.results.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WorstCaseBounds:
+    """Bounds on the counterfactual and the effect. They depend on the panel, not the method.
+
+    With several treated units they are the mean of each unit's bounds.
+
+    Attributes
+    ----------
+    coverage : float or None
+        The chance that a unit exchangeable with the donors stays in its band throughout.
+        None for a radius that the user gave.
+    """
+
+    _study: Study
+    _units: tuple[UnitBounds, ...]
+    coverage: float | None
+
+    @classmethod
+    def compute(cls, study: Study, alpha: float | None, radius: float | None) -> "WorstCaseBounds":
+        design = study.panel.design
+        position = design.n_donors
+        if alpha is not None and radius is not None:
+            raise PanelSCError("Give alpha or radius, but not both.")
+        if alpha is not None:
+            check_fraction("alpha", alpha)
+            position = conformal_rank(design.n_donors, alpha, "donors")
+        if radius is not None:
+            check_positive("radius", radius)
+        penalty = study.estimator.penalty if isinstance(study.estimator, EOpR) else None
+        units = tuple(bound_units(design, position, radius, penalty))
+        return cls(study, units, position / (design.n_donors + 1) if radius is None else None)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By post-period. `worst_error` is the fit's distance to the farther bound."""
+        study, post = self._study, self._study.timeline.post
+        seen = ~np.isnan(study.panel.design.observed)
+        centre = study.timeline.average(np.array([unit.centre for unit in self._units]), seen)
+        half = study.timeline.average(np.array([unit.half_width for unit in self._units]), seen)
+        columns = {
+            "lower": centre - half,
+            "upper": centre + half,
+            "effect_lower": study.effects.observed - centre - half,
+            "effect_upper": study.effects.observed - centre + half,
+            "worst_error": np.abs(study.effects.counterfactual - centre) + half,
+        }
+        return pd.DataFrame(columns, index=study.steps).loc[post]
+
+    @property
+    def att(self) -> tuple[float, float]:
+        """The lower and upper bounds on the ATT."""
+        shares = self._study.shares
+        centre = self._observed_mean - shares @ [unit.mean_centre for unit in self._units]
+        half = shares @ [unit.mean_half_width for unit in self._units]
+        return float(centre - half), float(centre + half)
+
+    @property
+    def att_worst_error(self) -> float:
+        """The distance from the fit's ATT to the farther bound."""
+        return max(abs(bound - self._study.effects.att) for bound in self.att)
+
+    @property
+    def radius(self) -> float:
+        """The ellipsoid behind `table`: the largest, if there are several treated units."""
+        return max(unit.radius for unit in self._units)
+
+    @property
+    def att_radius(self) -> float:
+        """The ellipsoid behind `att`, which is calibrated apart from the path."""
+        return max(unit.att_radius for unit in self._units)
+
+    @property
+    def min_radius(self) -> float:
+        """The smallest ellipsoid that the treated unit's pre-period fits in."""
+        return max(unit.norm for unit in self._units)
+
+    @property
+    def breakdown_radius(self) -> float:
+        """The smallest radius at which the ATT could be zero."""
+        return breakdown_radius(list(self._units), self._study.shares, self._observed_mean)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The observed path, the counterfactual and the band."""
+        from panelsc.report.plots import plot_band
+
+        table = self.table
+        label = "Worst-case bounds" + (f" ({self.coverage:.0%})" if self.coverage else "")
+        return plot_band(self._study, table["lower"], table["upper"], label, ax)
+
+    def __repr__(self) -> str:
+        lower, upper = self.att
+        return f"<WorstCaseBounds: ATT in [{lower:.6g}, {upper:.6g}], radius {self.radius:.4g}>"
+
+    @property
+    def _observed_mean(self) -> float:
+        design = self._study.panel.design
+        return mean_of_seen(design.observed[design.treated])

@@ -1,0 +1,251 @@
+"""The results of a fit, the same for every method."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from panelsc.data.panel import Panel
+from panelsc.errors import PanelSCError, PanelSCWarning
+from panelsc.estimators.base import Detail, Estimator
+from panelsc.estimators.support import check_support
+from panelsc.inference.placebo import run_placebos
+from panelsc.inference.ranking import ALTERNATIVES, STATISTICS, choose_statistic
+from panelsc.options import check_choice, check_count, check_flag, check_positive
+from panelsc.results.bounds import WorstCaseBounds
+from panelsc.results.leave_one_out import LeaveOneOut
+from panelsc.results.placebo import PlaceboTest
+from panelsc.results.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from statsmodels.iolib.summary import Summary
+
+_Value = TypeVar("_Value")
+
+
+def fit_panel(estimator: Estimator, panel: Panel) -> "Results":
+    check_support(estimator, panel)
+    study = Study.run(estimator, panel)
+    for message in (*panel.cautions.values(), *study.messages("warnings").values()):
+        warnings.warn(message, PanelSCWarning, stacklevel=3)
+    return Results(study)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """A fitted synthetic control. A gap is the observed outcome less the counterfactual.
+
+    With several treated units, paths are their mean: by event time if adoption is staggered.
+    """
+
+    _study: Study
+    _cache: dict[Any, Any] = field(default_factory=dict)
+
+    @property
+    def method(self) -> str:
+        return self._study.estimator.name
+
+    @property
+    def estimator(self) -> Estimator:
+        return self._study.estimator
+
+    @property
+    def att(self) -> float:
+        """The mean gap over the treated cells."""
+        return self._study.effects.att
+
+    @property
+    def pre_rmspe(self) -> float:
+        """The root mean squared gap over all pre-periods, whatever `fit_periods` is."""
+        return self._study.effects.pre_rmspe
+
+    @property
+    def post_rmspe(self) -> float:
+        return self._study.effects.post_rmspe
+
+    @property
+    def observed(self) -> pd.Series:
+        return self._study.path(self._study.effects.observed, "observed")
+
+    @property
+    def counterfactual(self) -> pd.Series:
+        return self._study.path(self._study.effects.counterfactual, "counterfactual")
+
+    @property
+    def gaps(self) -> pd.Series:
+        return self._study.path(self._study.effects.gaps, "gap")
+
+    @property
+    def unit_gaps(self) -> pd.DataFrame:
+        """Gaps by period, with a column for each treated unit."""
+        gaps = self._study.panel.design.observed - self._study.estimate.counterfactual
+        return self._study.label(Detail(gaps.T, ("period", "treated")))
+
+    @property
+    def weights(self) -> pd.Series | None:
+        """Every donor's weight, or None. Several treated units count as they do in the ATT."""
+        weights = self._study.weights
+        return None if weights is None else self._study.label(Detail(weights, ("donor",)), "weight")
+
+    @property
+    def unit_weights(self) -> pd.DataFrame | None:
+        """Donor weights with a column for each treated unit, or None."""
+        weights = self._study.estimate.weights
+        if weights is None:
+            return None
+        return self._study.label(Detail(weights.T, ("donor", "treated")))
+
+    @property
+    def tuning(self) -> Mapping[str, Any]:
+        """Every value that was chosen for the user."""
+        return MappingProxyType(self._study.gather("tuning"))
+
+    @property
+    def details(self) -> Mapping[str, Any]:
+        """Whatever else the method estimated."""
+        return MappingProxyType(self._study.gather("details"))
+
+    @property
+    def diagnostics(self) -> Mapping[str, str]:
+        """Remarks on the data, convergence and fit, by code. Empty when there are none."""
+        study = self._study
+        return MappingProxyType(
+            {**study.panel.cautions, **study.messages("warnings"), **study.messages("notes")}
+        )
+
+    @property
+    def pvalue(self) -> float:
+        """``placebo().pvalue``."""
+        return self.placebo().pvalue
+
+    def placebo(
+        self,
+        *,
+        alternative: str = "two-sided",
+        statistic: str | None = None,
+        mspe_limit: float | None = None,
+        include_treated: bool = False,
+        max_placebos: int | None = None,
+        seed: int = 0,
+    ) -> PlaceboTest:
+        """Refit with donors in the treated units' place, and rank the real effect among theirs.
+
+        Parameters
+        ----------
+        alternative : {"two-sided", "less", "greater"}
+            A one-sided test counts only the gaps of that sign.
+        statistic : {"rmspe_ratio", "post_rmspe", "path_score"}, optional
+            By default the post/pre RMSPE ratio, unless the pre-period fit is perfect.
+        mspe_limit : float, optional
+            Leave out placebos whose pre-period MSPE is above this multiple of the treated unit's.
+        include_treated : bool
+            Let the really treated units be donors to the placebos.
+        max_placebos : int, optional
+            Sample this many, using `seed`. By default every donor, or 199 assignments of
+            several treated units.
+        """
+        check_choice("alternative", alternative, ALTERNATIVES)
+        check_flag("include_treated", include_treated)
+        check_count("seed", seed, 0)
+        if statistic is not None:
+            check_choice("statistic", statistic, STATISTICS)
+        if mspe_limit is not None:
+            check_positive("mspe_limit", mspe_limit)
+        if max_placebos is not None:
+            check_count("max_placebos", max_placebos)
+        study, refits = self._study, (include_treated, max_placebos, seed)
+        test = (choose_statistic(study.effects, statistic), alternative, mspe_limit)
+        runs = self._cached(
+            ("refits", *refits), lambda: run_placebos(study.estimator, study.panel.design, *refits)
+        )
+        return self._cached(("test", *refits, *test), lambda: PlaceboTest.rank(study, runs, *test))
+
+    def placebo_in_time(self, t0: Any, *, keep_post: bool = False) -> "Results":
+        """Refit as if treatment had begun at the earlier `t0`.
+
+        The really treated periods are left out, so the ATT should be near zero. With
+        ``keep_post=True`` they stay, and the ATT includes them.
+        """
+        check_flag("keep_post", keep_post)
+        return fit_panel(self.estimator, self._study.panel.backdate(t0, keep_post))
+
+    def leave_one_out(self, *, min_weight: float = 1e-3) -> LeaveOneOut:
+        """Refit without each donor whose weight exceeds `min_weight` in size.
+
+        For a method without weights, each donor is dropped in turn.
+        """
+        check_positive("min_weight", min_weight, or_zero=True)
+        return LeaveOneOut.run(self._study, min_weight)
+
+    def worst_case_bounds(
+        self, alpha: float | None = None, radius: float | None = None
+    ) -> WorstCaseBounds:
+        """Bounds on the counterfactual, from the ellipsoid that the donors span.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Size the band to hold the whole path with probability 1 - alpha. By default it is as
+            wide as the hardest donor to predict needs.
+        radius : float, optional
+            Use this ellipsoid instead. No probability is then attached.
+        """
+        return WorstCaseBounds.compute(self._study, alpha, radius)
+
+    def tidy(self) -> pd.DataFrame:
+        """One row for each treated unit and period."""
+        panel, design = self._study.panel, self._study.panel.design
+        order = np.argsort(design.rows[design.n_donors :])
+        targets, periods = np.divmod(np.arange(design.treated.size), len(panel.periods))
+        targets = order[targets]
+        observed = design.observed[targets, periods]
+        counterfactual = self._study.estimate.counterfactual[targets, periods]
+        return pd.DataFrame(
+            {
+                "unit": panel.treated[targets],
+                "time": panel.periods.labels[periods],
+                "event_time": periods - design.starts[targets],
+                "treated": design.treated[targets, periods],
+                "observed": observed,
+                "counterfactual": counterfactual,
+                "gap": observed - counterfactual,
+            }
+        )
+
+    def summary(self, placebo: bool = True) -> "Summary":
+        """Tables that print as text, with `as_html()`, `as_latex()` and `as_csv()`.
+
+        ``placebo=False`` skips the placebo refits.
+        """
+        from panelsc.report.summary import summarize
+
+        check_flag("placebo", placebo)
+        return summarize(self, self._study, placebo)
+
+    def plot(self, kind: str = "path", ax: "Axes | None" = None) -> "Axes":
+        """Draw "path", "gaps", "weights", "placebo" or "bounds", and return the axes."""
+        from panelsc.report import plots
+
+        check_choice("kind", kind, ("path", "gaps", "weights", "placebo", "bounds"))
+        if kind == "placebo":
+            return self.placebo().plot(ax)
+        if kind == "bounds":
+            return self.worst_case_bounds().plot(ax)
+        if kind == "weights":
+            if (weights := self.weights) is None:
+                raise PanelSCError(f"{self.method!r} has no donor weights to plot.")
+            return plots.plot_weights(weights, ax)
+        return (plots.plot_path if kind == "path" else plots.plot_gaps)(self._study, ax)
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.method}: ATT {self.att:.6g}, pre-RMSPE {self.pre_rmspe:.6g}>"
+
+    def _cached(self, key: Any, compute: Callable[[], _Value]) -> _Value:
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]

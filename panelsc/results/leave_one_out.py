@@ -1,0 +1,72 @@
+"""Refits that each drop one donor."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from panelsc.arrays import Ints
+from panelsc.errors import PanelSCError
+from panelsc.inference.effects import Effects
+from panelsc.results.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LeaveOneOut:
+    """Each row or column is labelled with the donor that was dropped, the heaviest first."""
+
+    _study: Study
+    _dropped: Ints
+    _effects: tuple[Effects, ...]
+
+    @classmethod
+    def run(cls, study: Study, min_weight: float) -> "LeaveOneOut":
+        design, weights = study.panel.design, study.weights
+        if design.n_donors < 2:
+            raise PanelSCError("leave_one_out needs at least two donors.")
+        dropped = np.argsort(design.rows[: design.n_donors])
+        if weights is not None:
+            dropped = dropped[np.argsort(-np.abs(weights[dropped]), kind="stable")]
+            dropped = dropped[np.abs(weights[dropped]) > min_weight]
+        if not len(dropped):
+            raise PanelSCError(f"No donor has a weight above min_weight={min_weight:g}.")
+        panels = (replace(study.panel, design=design.without_donor(donor)) for donor in dropped)
+        effects = tuple(Study.run(study.estimator, panel).effects for panel in panels)
+        return cls(study, dropped, effects)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The dropped donor's weight in the full fit, and the ATT and fit without it."""
+        weights = self._study.weights
+        columns = {} if weights is None else {"weight": weights[self._dropped]}
+        for name in ("att", "pre_rmspe", "post_rmspe"):
+            columns[name] = np.array([getattr(effects, name) for effects in self._effects])
+        return pd.DataFrame(columns, index=self._study.panel.donors[self._dropped])
+
+    @property
+    def gaps(self) -> pd.DataFrame:
+        return self._paths("gaps")
+
+    @property
+    def counterfactuals(self) -> pd.DataFrame:
+        return self._paths("counterfactual")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The full fit over the counterfactuals that each lack one donor."""
+        from panelsc.report.plots import plot_leave_one_out
+
+        return plot_leave_one_out(self._study, self.counterfactuals.to_numpy(), ax)
+
+    def __repr__(self) -> str:
+        return f"Leave-one-out refits (ATT with all donors {self._study.effects.att:.6g})\n" + repr(
+            self.table
+        )
+
+    def _paths(self, name: str) -> pd.DataFrame:
+        paths = np.column_stack([getattr(effects, name) for effects in self._effects])
+        donors = self._study.panel.donors[self._dropped]
+        return pd.DataFrame(paths, index=self._study.steps, columns=donors)

@@ -1,0 +1,144 @@
+"""The result of a placebo test."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from panelsc.inference.effects import Effects
+from panelsc.inference.placebo import PlaceboRun
+from panelsc.inference.ranking import Ranking, rank
+from panelsc.results.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlaceboTest:
+    """A test of the sharp null that treatment changed no outcome.
+
+    p = (1 + placebos at least as extreme) / (1 + placebos).
+
+    Attributes
+    ----------
+    statistic : "rmspe_ratio", "post_rmspe" or "path_score".
+    alternative : "two-sided", "less" or "greater".
+    """
+
+    _study: Study
+    _runs: tuple[PlaceboRun, ...]
+    _ranking: Ranking
+    statistic: str
+    alternative: str
+
+    @classmethod
+    def rank(
+        cls,
+        study: Study,
+        runs: Sequence[PlaceboRun],
+        statistic: str,
+        alternative: str,
+        mspe_limit: float | None,
+    ) -> "PlaceboTest":
+        rows = study.panel.design.rows
+        runs = sorted(runs, key=lambda run: rows[run.donors].tolist())
+        effects = [study.effects, *(run.effects for run in runs)]
+        ranking = rank(effects, study.timeline.post, statistic, alternative, mspe_limit)
+        return cls(study, tuple(runs), ranking, statistic, alternative)
+
+    @property
+    def pvalue(self) -> float:
+        return self._ranking.pvalue
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """A p-value for each post-period, from the gaps scaled as in the statistic."""
+        steps = self._study.steps[self._study.timeline.post]
+        return pd.Series(self._ranking.pvalues, index=steps, name="pvalue", copy=True)
+
+    @property
+    def n_placebos(self) -> int:
+        """How many placebos the treated unit was compared with."""
+        return int(self._ranking.kept.sum()) - 1
+
+    @property
+    def min_pvalue(self) -> float:
+        """The smallest p-value that this many placebos can give."""
+        return 1 / (1 + self.n_placebos)
+
+    @property
+    def gaps(self) -> pd.DataFrame:
+        """A column for the treated unit, then one for each placebo that was compared."""
+        gaps, kept = np.array([run.gaps for run in self._effects]), self._ranking.kept
+        return pd.DataFrame(gaps[kept].T, index=self._study.steps, columns=self._labels[kept])
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The treated unit and every placebo, the most extreme first."""
+        effects, ranking = self._effects, self._ranking
+        table = pd.DataFrame(
+            {
+                "treated": np.arange(len(effects)) == 0,
+                "att": [run.att for run in effects],
+                "pre_rmspe": [run.pre_rmspe for run in effects],
+                "post_rmspe": [run.post_rmspe for run in effects],
+                "statistic": ranking.statistics,
+                "kept": ranking.kept,
+            },
+            index=self._labels,
+        )
+        return table.sort_values("statistic", ascending=False, kind="stable")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the p-value should know."""
+        notes = []
+        if self.statistic == "post_rmspe" and self._study.effects.fits_perfectly:
+            notes.append(
+                "The pre-period fit is perfect, so placebos are ranked by post-period RMSPE and "
+                "not by the post/pre ratio."
+            )
+        if perfect := np.isinf(self._ranking.statistics).sum():
+            notes.append(
+                f"{perfect} of the placebos fit their pre-period perfectly. Their ratio is "
+                "infinite, so they count as more extreme; see statistic='post_rmspe'."
+            )
+        if dropped := len(self._runs) - self.n_placebos:
+            notes.append(
+                f"{dropped} of the placebos are left out, for a pre-period MSPE above mspe_limit "
+                "or for missing outcomes."
+            )
+        for code, count in Counter(code for run in self._runs for code in run.warnings).items():
+            notes.append(f"{count} of the placebo fits gave the warning {code!r}.")
+        return tuple(notes)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The treated unit's gaps over the placebos'."""
+        from panelsc.report.plots import plot_placebos
+
+        return plot_placebos(self._study, self.gaps.to_numpy()[:, 1:], ax)
+
+    def __repr__(self) -> str:
+        return (
+            f"<PlaceboTest: p = {self.pvalue:.4g} ({self.alternative}, {self.statistic}), "
+            f"{self.n_placebos} placebos, smallest attainable {self.min_pvalue:.4g}>"
+        )
+
+    @property
+    def _effects(self) -> list[Effects]:
+        return [self._study.effects, *(run.effects for run in self._runs)]
+
+    @property
+    def _labels(self) -> pd.Index:
+        """Unit labels; with several treated units, a tuple of labels for each assignment."""
+        panel = self._study.panel
+        rows = [panel.design.rows[panel.design.n_donors :]]
+        rows += [panel.design.rows[run.donors] for run in self._runs]
+        if len(rows[0]) == 1:
+            return panel.units[np.concatenate(rows)]
+        labels = [tuple(panel.units[assignment]) for assignment in rows]
+        return pd.Index(labels, name=panel.units.name, tupleize_cols=False)

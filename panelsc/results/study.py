@@ -1,0 +1,120 @@
+"""One estimator run on one Panel, and the labels for its arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelsc.arrays import Floats, Ints
+from panelsc.data.panel import Panel
+from panelsc.errors import show_all
+from panelsc.estimators.base import Detail, Estimator
+from panelsc.estimators.dispatch import Estimate, estimate
+from panelsc.inference.effects import Effects, Timeline, measure
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Every labelled object made here is a fresh copy, so users cannot change a result."""
+
+    estimator: Estimator
+    panel: Panel
+    estimate: Estimate
+    timeline: Timeline
+    effects: Effects
+
+    @classmethod
+    def run(cls, estimator: Estimator, panel: Panel) -> "Study":
+        design = panel.design
+        fitted, timeline = estimate(estimator, design), Timeline(design)
+        effects = measure(design.observed, design.treated, fitted, timeline)
+        return cls(estimator, panel, fitted, timeline, effects)
+
+    @property
+    def steps(self) -> pd.Index:
+        """The labels of a path: periods, or event times if adoption is staggered."""
+        if self.panel.design.is_staggered:
+            return pd.Index(self.timeline.event_times, name="event_time")
+        return self.panel.periods.labels.copy()
+
+    @property
+    def shares(self) -> Floats:
+        """Each treated unit's share of the treated cells, and so of the ATT."""
+        design = self.panel.design
+        cells = np.sum(design.treated & ~np.isnan(design.observed), axis=1)
+        return cells / cells.sum()
+
+    @property
+    def weights(self) -> Floats | None:
+        weights = self.estimate.weights
+        return None if weights is None else self.shares @ weights
+
+    def path(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values, index=self.steps, name=name, copy=True)
+
+    def label(self, detail: Detail, name: str | None = None) -> Any:
+        return self._label(detail, np.arange(len(self.panel.design.treated)), name)
+
+    def gather(self, kind: str) -> dict[str, Any]:
+        """The fits' tuning or details. Separate fits are set side by side, by treated unit."""
+        estimate = self.estimate
+        found: list[Mapping[str, Any]] = [getattr(fit, kind) for fit in estimate.fits]
+        gathered = {}
+        for name in dict.fromkeys(name for values in found for name in values):
+            parts = {
+                tuple(group): self._label(values[name], group, name)
+                for group, values in zip(estimate.groups, found, strict=True)
+                if name in values
+            }
+            gathered[name] = self._by_unit(parts, name) if len(found) > 1 else parts.popitem()[1]
+        return gathered
+
+    def messages(self, kind: str) -> dict[str, str]:
+        """The fits' notes or warnings. With separate fits, each says which units it concerns."""
+        fits, groups, units = self.estimate.fits, self.estimate.groups, self.panel.treated
+        messages: dict[str, str] = {}
+        for code in dict.fromkeys(code for fit in fits for code in getattr(fit, kind)):
+            hits = [index for index, fit in enumerate(fits) if code in getattr(fit, kind)]
+            messages[code] = getattr(fits[hits[0]], kind)[code]
+            if len(fits) > 1:
+                messages[code] = f"For {show_all(units[groups[hits[0]]])}: {messages[code]}"
+            if len(hits) > 1:
+                others = np.concatenate([groups[index] for index in hits[1:]])
+                messages[code] += f" Likewise for {show_all(units[others])}."
+        return messages
+
+    def _by_unit(self, parts: Mapping[tuple[int, ...], Any], name: str) -> Any:
+        by_target = {target: value for group, value in parts.items() for target in group}
+        rows = self.panel.design.rows[self.panel.design.n_donors :]
+        targets = sorted(by_target, key=rows.__getitem__)
+        units, values = self.panel.treated[targets], [by_target[target] for target in targets]
+        if isinstance(values[0], pd.Series | pd.DataFrame):
+            return pd.concat(values, axis=int(isinstance(values[0], pd.Series)), keys=units)
+        return pd.Series(values, index=units, name=name)
+
+    def _label(self, detail: Any, targets: Ints, name: str | None) -> Any:
+        if not isinstance(detail, Detail):
+            return detail
+        values, indexes = detail.values, []
+        for dimension, axis in enumerate(detail.axes):
+            order, index = self._axis(axis, values.shape[dimension], targets)
+            values = values.take(order, axis=dimension)
+            indexes.append(index)
+        if len(indexes) == 1:
+            return pd.Series(values, index=indexes[0], name=name)
+        if len(indexes) == 2:
+            return pd.DataFrame(values, index=indexes[0], columns=indexes[1])
+        return pd.Series(values.ravel(), index=pd.MultiIndex.from_product(indexes), name=name)
+
+    def _axis(self, axis: str, size: int, targets: Ints) -> tuple[Ints, pd.Index]:
+        """The order that sorts an axis by label, and its labels in that order."""
+        panel, design = self.panel, self.panel.design
+        if axis == "period":
+            return np.arange(size), panel.periods.labels[:size].copy()
+        donors, treated = design.rows[: design.n_donors], design.rows[design.n_donors + targets]
+        rows = {"donor": donors, "treated": treated, "unit": np.append(donors, treated)}.get(axis)
+        if rows is None:
+            return np.arange(size), pd.RangeIndex(size, name=axis)
+        return np.argsort(rows), panel.units[np.sort(rows)]

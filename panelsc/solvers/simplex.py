@@ -1,0 +1,111 @@
+"""Exact least squares over weights that are non-negative and sum to one."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import nnls
+
+from panelsc.arrays import Floats
+from panelsc.errors import PanelSCError
+
+_ZERO = 1e-11
+_NEWTON_STEPS = 200
+_CLOSE_ENOUGH = 1e-9
+
+
+class SimplexSolution(NamedTuple):
+    weights: Floats
+    unique: bool
+
+
+def simplex_least_squares(columns: Floats, target: Floats) -> SimplexSolution:
+    """Minimise ``|columns @ w - target|``. Of several minimisers, return the one of least norm.
+
+    That tie-break is unique, and treats all columns alike.
+    """
+    offsets = unit_offsets(columns, target)
+    weights = nearest_vertex_mix(offsets)
+    residual = offsets @ weights
+    # Only columns on the hull's supporting plane can have weight in some minimiser.
+    slack = residual @ offsets - residual @ residual
+    lengths = np.sqrt(np.einsum("ij,ij->j", offsets, offsets))
+    tied = (slack <= _ZERO * lengths * (lengths @ weights)) | (weights > 0)
+    if np.count_nonzero(tied) == np.count_nonzero(weights):
+        return SimplexSolution(weights, True)
+    spread = np.zeros_like(weights)
+    spread[tied] = _least_norm(offsets[:, tied], weights[tied])
+    return SimplexSolution(spread, bool(np.abs(spread - weights).max() < 1e-8))
+
+
+def unit_offsets(columns: Floats, target: Floats) -> Floats:
+    """The columns less the target, scaled so that a typical one has length one."""
+    offsets = columns - target[:, None]
+    largest = np.abs(offsets).max()
+    if largest == 0:
+        return offsets
+    offsets /= largest
+    squares = np.sort(np.einsum("ij,ij->j", offsets, offsets))
+    squares = squares[squares > 1e-24]
+    return offsets / np.sqrt(squares[len(squares) // 2])
+
+
+def nearest_vertex_mix(offsets: Floats) -> Floats:
+    """Some minimiser of ``|offsets @ w|``: non-negative least squares gives a multiple of it."""
+    system = np.ones((len(offsets) + 1, offsets.shape[1]))
+    system[:-1] = offsets
+    right = np.zeros(len(system))
+    right[-1] = 1.0
+    try:
+        multiple, _ = nnls(system, right, maxiter=50 * max(system.shape))
+    except RuntimeError as error:
+        raise PanelSCError(f"The solver for the donor weights did not finish: {error}") from None
+    return multiple / multiple.sum()
+
+
+def _least_norm(offsets: Floats, feasible: Floats) -> Floats:
+    """The shortest non-negative weights with the same sum and the same fit as `feasible`.
+
+    The answer is ``max(0, basis.T @ dual)``, so the search is over one number a period and
+    needs no donors-by-donors matrix.
+    """
+    _, sizes, rows = np.linalg.svd(np.vstack([offsets, np.ones_like(feasible)]), False)
+    basis = rows[sizes > sizes[0] * 1e-13]
+    if len(basis) == len(feasible):
+        return feasible
+    goal = basis @ feasible
+    dual, weights, best = goal.copy(), feasible, np.inf
+    for _ in range(_NEWTON_STEPS):
+        scores = dual @ basis
+        shortfall = goal - basis @ np.maximum(scores, 0)
+        size = float(np.linalg.norm(shortfall))
+        stalled = best < _CLOSE_ENOUGH and size >= best
+        if size < best:
+            weights, best = np.maximum(scores, 0), size
+        if stalled or size < 1e-14:
+            break
+        active = basis[:, scores > 0]
+        # The second term keeps rounding error from being amplified past the shortfall itself.
+        damping = min(1e-3 * size, 1e-6) + 1e-16 / size
+        curvature = active @ active.T + damping * np.eye(len(basis))
+        direction = cho_solve(cho_factor(curvature), shortfall)
+        dual += _best_step(scores, direction @ basis, direction @ shortfall) * direction
+    if best > _CLOSE_ENOUGH:
+        raise PanelSCError("The tie between equally good donor weights could not be broken.")
+    weights[weights < 1e-13] = 0
+    return weights / weights.sum()
+
+
+def _best_step(scores: Floats, change: Floats, slope: float) -> float:
+    """The step at which the dual's piecewise linear slope, `slope` at first, falls to zero."""
+    active = scores > 0
+    crossing = np.flatnonzero(np.where(active, change < 0, change > 0))
+    knots = -scores[crossing] / change[crossing]
+    order = np.argsort(knots)
+    crossing, knots = crossing[order], np.append(0.0, knots[order])
+    turns = np.where(active[crossing], -1, 1) * change[crossing] ** 2
+    rates = np.cumsum(np.append(change[active] @ change[active], turns))
+    slopes = slope - np.append(0.0, np.cumsum(rates[:-1] * np.diff(knots)))
+    # Rounding can leave a sliver of slope on a flat stretch; following it would run away.
+    last = max(int(np.sum(slopes > 1e-6 * slope)) - 1, 0)
+    return float(knots[last] + (slopes[last] / rates[last] if rates[last] > 0 else 0.0))
