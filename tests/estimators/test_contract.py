@@ -1,0 +1,100 @@
+"""What every registered estimator must do."""
+
+import dataclasses
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from panels import T0, factor_panel, long_model, to_long, wide_model
+from panelsc import PanelSCError
+from panelsc.estimators import REGISTRY
+
+pytestmark = pytest.mark.parametrize("method", REGISTRY)
+
+
+def fit(model, method, **options):
+    return model.fit(method, **options)
+
+
+def test_row_order_and_labels_do_not_matter(method):
+    data = to_long(factor_panel())
+    names = {unit: f"n{97 * index % 13}" for index, unit in enumerate(data["unit"].unique())}
+    other = data.assign(unit=data["unit"].map(names)).sample(frac=1, random_state=1)
+    first = fit(long_model(data), method)
+    second = fit(long_model(other, treated=names["u00"]), method)
+    assert_array_equal(first.counterfactual, second.counterfactual)
+    if first.weights is not None:
+        assert first.weights.rename(names).to_dict() == second.weights.to_dict()
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_effect_scales_with_the_outcome(method, scale):
+    wide = factor_panel()
+    wide.loc[T0:, "u00"] += 2
+    plain, scaled = fit(wide_model(wide), method), fit(wide_model(wide * scale), method)
+    assert_allclose(scaled.gaps / scale, plain.gaps, atol=1e-6)
+    if plain.weights is not None:
+        assert_allclose(scaled.weights, plain.weights, atol=1e-6)
+
+
+def test_treated_outcomes_cannot_change_the_counterfactual(method):
+    wide = factor_panel()
+    changed = wide.copy()
+    changed.loc[T0:, "u00"] = [1e6, -3.0, 0.0, 42.0]
+    assert_array_equal(
+        fit(wide_model(wide), method).counterfactual,
+        fit(wide_model(changed), method).counterfactual,
+    )
+
+
+def test_planted_effect_is_recovered(method):
+    wide = factor_panel()
+    wide.loc[T0:, "u00"] += 5
+    assert fit(wide_model(wide), method).att == pytest.approx(5, abs=0.5)
+
+
+def test_same_seed_gives_same_numbers(method):
+    model = wide_model(factor_panel())
+    takes_seed = "seed" in {field.name for field in dataclasses.fields(REGISTRY[method])}
+    for options in [{}, {"seed": 7}] if takes_seed else [{}]:
+        first, second = fit(model, method, **options), fit(model, method, **options)
+        assert_array_equal(first.counterfactual, second.counterfactual)
+
+
+def test_results_are_complete_and_survive_pickling(method):
+    wide = factor_panel(units=7)
+    wide.loc[T0:, "u00"] += 50
+    res = fit(wide_model(wide), method)
+    copy = pickle.loads(pickle.dumps(res))
+    assert_allclose(copy.gaps, wide["u00"] - res.counterfactual)
+    assert copy.att == pytest.approx(res.gaps.loc[T0:].mean())
+    assert copy.pvalue == pytest.approx(1 / 7)
+    assert copy.worst_case_bounds().att[0] > 0
+    assert REGISTRY[method].title in str(copy.summary())
+
+
+def test_holes_are_used_or_refused(method):
+    wide = factor_panel()
+    wide.loc[2003, "u05"] = wide.loc[2018, "u02"] = np.nan
+    if REGISTRY[method].capabilities.holes:
+        assert fit(wide_model(wide), method).att == pytest.approx(0, abs=0.5)
+    else:
+        with pytest.raises(PanelSCError, match=r"\('u02', 2018\), \('u05', 2003\).*exclude="):
+            fit(wide_model(wide), method)
+
+
+def test_staggered_effects_are_recovered_from_untreated_donors(method):
+    wide = factor_panel()
+    wide["late"] = wide[["u04", "u05", "u06"]].mean(axis=1)
+    wide.loc[2014:, "u00"] += 4
+    wide.loc[2018:, "late"] += 8
+    res = fit(wide_model(wide, treated={"u00": 2014, "late": 2018}, t0=None), method)
+    assert res.att == pytest.approx((6 * 4 + 2 * 8) / 8, abs=0.5)
+    assert res.weights is None or not {"u00", "late"} & set(res.weights.index)
+
+
+def test_unknown_option_is_an_error(method):
+    with pytest.raises(PanelSCError, match="no option 'nonsense'"):
+        fit(wide_model(factor_panel()), method, nonsense=1)
