@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
@@ -24,13 +24,10 @@ def simplex_least_squares(columns: Floats, target: Floats) -> SimplexSolution:
 
     That tie-break is unique, and treats all columns alike.
     """
-    offsets = unit_offsets(columns, target)
-    weights = nearest_vertex_mix(offsets)
-    residual = offsets @ weights
+    offsets = _unit_offsets(columns, target)
+    weights, slack = _minimise(offsets)
     # Only columns on the hull's supporting plane can have weight in some minimiser.
-    slack = residual @ offsets - residual @ residual
-    lengths = np.sqrt(np.einsum("ij,ij->j", offsets, offsets))
-    tied = (slack <= _ZERO * lengths * (lengths @ weights)) | (weights > 0)
+    tied = (slack <= _ZERO) | (weights > 0)
     if np.count_nonzero(tied) == np.count_nonzero(weights):
         return SimplexSolution(weights, True)
     spread = np.zeros_like(weights)
@@ -38,7 +35,7 @@ def simplex_least_squares(columns: Floats, target: Floats) -> SimplexSolution:
     return SimplexSolution(spread, bool(np.abs(spread - weights).max() < 1e-8))
 
 
-def unit_offsets(columns: Floats, target: Floats) -> Floats:
+def _unit_offsets(columns: Floats, target: Floats) -> Floats:
     """The columns less the target, scaled so that a typical one has length one."""
     offsets = columns - target[:, None]
     largest = np.abs(offsets).max()
@@ -50,17 +47,37 @@ def unit_offsets(columns: Floats, target: Floats) -> Floats:
     return offsets / np.sqrt(squares[len(squares) // 2])
 
 
-def nearest_vertex_mix(offsets: Floats) -> Floats:
-    """Some minimiser of ``|offsets @ w|``: non-negative least squares gives a multiple of it."""
+def _minimise(offsets: Floats) -> tuple[Floats, Floats]:
+    """Some minimiser of ``|offsets @ w|``, and each column's slack in the optimality condition.
+
+    Non-negative least squares gives a multiple of the minimiser.
+    """
     system = np.ones((len(offsets) + 1, offsets.shape[1]))
     system[:-1] = offsets
     right = np.zeros(len(system))
     right[-1] = 1.0
+    lengths = np.sqrt(np.einsum("ij,ij->j", offsets, offsets)) + 1e-3
+    # Some SciPy versions' nnls stops short without saying so, so every answer is checked.
+    for solve, tolerance in ((_nnls, _ZERO / 10), (_bvls, _CLOSE_ENOUGH)):
+        multiple = solve(system, right)
+        weights = multiple / multiple.sum()
+        residual = offsets @ weights
+        slack = (residual @ offsets - residual @ residual) / (lengths * (lengths @ weights))
+        if slack.min() > -tolerance:
+            return weights, slack
+    raise PanelSCError("The solver for the donor weights did not reach the optimum.")
+
+
+def _nnls(system: Floats, right: Floats) -> Floats:
     try:
-        multiple, _ = nnls(system, right, maxiter=50 * max(system.shape))
-    except RuntimeError as error:
-        raise PanelSCError(f"The solver for the donor weights did not finish: {error}") from None
-    return multiple / multiple.sum()
+        return nnls(system, right, maxiter=50 * max(system.shape))[0]
+    except RuntimeError:
+        return _bvls(system, right)
+
+
+def _bvls(system: Floats, right: Floats) -> Floats:
+    found = lsq_linear(system, right, (0, np.inf), "bvls", tol=1e-15, max_iter=50 * system.shape[1])
+    return np.where(found.active_mask == 0, np.maximum(found.x, 0), 0)
 
 
 def _least_norm(offsets: Floats, feasible: Floats) -> Floats:

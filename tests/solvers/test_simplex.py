@@ -53,3 +53,9 @@ def test_a_huge_donor_does_not_blur_the_others():
     columns[:, 5] *= 1e8
     truth = np.array([0.5, 0.3, 0.2, 0, 0, 0])
     assert_allclose(simplex_least_squares(columns, columns @ truth).weights, truth, atol=1e-9)
+
+
+def test_a_wrong_answer_from_nnls_is_caught(monkeypatch):
+    monkeypatch.setattr("panelsc.solvers.simplex.nnls", lambda *_, **__: (np.ones(3), 0.0))
+    weights, _ = simplex_least_squares(np.eye(3), np.array([0.7, 0.3, -1.0]))
+    assert_allclose(weights, [0.7, 0.3, 0], atol=1e-12)
