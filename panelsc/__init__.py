@@ -1,6 +1,6 @@
 """Synthetic control by formula: estimates, placebo tests and worst-case bounds."""
 
-from panelsc import datasets, estimators
+from panelsc import datasets, estimators, r
 from panelsc.errors import PanelSCError, PanelSCWarning
 from panelsc.model import SyntheticControl
 from panelsc.results import Results
@@ -14,4 +14,5 @@ __all__ = [
     "SyntheticControl",
     "datasets",
     "estimators",
+    "r",
 ]

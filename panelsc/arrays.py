@@ -1,4 +1,4 @@
-"""Array types, and a lock for arrays that several objects share."""
+"""Array types, and the few array helpers that every layer needs."""
 
 from typing import TypeVar
 
@@ -16,3 +16,11 @@ def read_only(array: _Array) -> _Array:
     """Lock an array, so that code which is lent it cannot change it."""
     array.flags.writeable = False
     return array
+
+
+def data_order(keys: Floats) -> Ints:
+    """The order that sorts rows by their first column, then their second, and so on."""
+    order = np.argsort(keys[:, 0], kind="stable")
+    if (np.diff(keys[order, 0]) > 0).all():
+        return order
+    return np.lexsort(keys.T[::-1])

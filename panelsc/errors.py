@@ -11,6 +11,10 @@ class PanelSCError(ValueError):
     """The data, the specification or an option cannot be used as given."""
 
 
+class MissingDependencyError(PanelSCError, ImportError):
+    """An optional package or program is not installed, or does not load."""
+
+
 class PanelSCWarning(UserWarning):
     """A result was produced, but needs a look before it is used."""
 

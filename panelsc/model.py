@@ -50,6 +50,8 @@ class SyntheticControl:
         donors: Any = None,
         exclude: Any = None,
         fit_periods: Any = None,
+        predictors: Any = None,
+        training_predictors: Any = None,
     ) -> "SyntheticControl":
         """Specify a study on a long frame.
 
@@ -57,6 +59,7 @@ class SyntheticControl:
         ----------
         formula : str
             ``"outcome ~ unit + time"``. The outcome may be an expression such as ``log(gdp)``.
+            Predictors follow a bar: ``| income + mean(beer, 1984, 1988) + at(y, 1975)``.
             A formula is Python code, and sees the caller's variables.
         data : pandas or polars DataFrame
             One row for each unit and period. It is not changed.
@@ -69,13 +72,19 @@ class SyntheticControl:
             The only donors to use; units to leave out. By default every untreated unit is a donor.
         fit_periods : periods, optional
             The pre-periods to fit on. By default, all of them.
+        predictors : list, optional
+            More predictors, each a term or a tuple such as ``("beer", [1984, 1985], "mean")``.
+        training_predictors : list or str, optional
+            The same predictors over an earlier window. V is chosen on these, and then applied.
         """
         from formulaic.utils.context import capture_context
 
         context: Mapping[str, Any] = capture_context(1) or {}
         assignment = Assignment.read(treated, t0, treatment, donors, exclude)
         model = cls.__new__(cls)
-        model._panel = read_long(formula, data, assignment, fit_periods, context)
+        model._panel = read_long(
+            formula, data, assignment, fit_periods, predictors, training_predictors, context
+        )
         return model
 
     def fit(self, method: str | Estimator = "classic", **options: Any) -> Results:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from panelsc.arrays import Floats, Ints, Mask
+from panelsc.arrays import Floats, Ints, Mask, data_order
+from panelsc.data.covariates import Covariates
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,25 +21,25 @@ class Design:
     treated : (treated units, periods), true in treated cells.
     rows : each row's position among the Panel's units.
     fit_periods : (periods,), false for the pre-periods that a fit must ignore.
-    variables : (variables, units, periods), the values of the terms after the bar.
+    covariates : the terms after the formula's bar.
     """
 
     outcomes: Floats
     treated: Mask
     rows: Ints
     fit_periods: Mask
-    variables: Floats
+    covariates: Covariates
 
     @classmethod
     def arrange(
-        cls, outcomes: Floats, pattern: Mask, fit_periods: Mask, variables: Floats
+        cls, outcomes: Floats, pattern: Mask, fit_periods: Mask, covariates: Covariates
     ) -> "Design":
         """Order the rows of a panel whose `pattern` covers every unit."""
         is_treated = pattern.any(axis=1)
         donors, targets = np.flatnonzero(~is_treated), np.flatnonzero(is_treated)
         visible = np.where(pattern[targets], np.inf, outcomes[targets])
         targets = targets[data_order(np.column_stack([pattern[targets].argmax(axis=1), visible]))]
-        unordered = cls(outcomes, pattern, np.arange(len(outcomes)), fit_periods, variables)
+        unordered = cls(outcomes, pattern, np.arange(len(outcomes)), fit_periods, covariates)
         return unordered.select(unordered.in_data_order(donors), targets, pattern[targets])
 
     @property
@@ -73,7 +74,7 @@ class Design:
         return ~self.treated & (self.fit_periods | self.after_start)
 
     def in_data_order(self, rows: Ints) -> Ints:
-        keys = np.hstack([self.outcomes[rows], *self.variables[:, rows]])
+        keys = np.hstack([self.outcomes[rows], *self.covariates.values[:, rows]])
         return rows[data_order(keys)]
 
     def select(self, donors: Ints, targets: Ints, treated: Mask) -> "Design":
@@ -84,7 +85,7 @@ class Design:
             outcomes=self.outcomes[rows],
             treated=treated,
             rows=self.rows[rows],
-            variables=self.variables[:, rows],
+            covariates=self.covariates.select(rows),
         )
 
     def with_targets(self, targets: Ints) -> "Design":
@@ -96,11 +97,3 @@ class Design:
         rows = np.arange(len(self.outcomes))
         donors = np.delete(rows[: self.n_donors], donor)
         return self.select(donors, rows[self.n_donors :], self.treated)
-
-
-def data_order(keys: Floats) -> Ints:
-    """The order that sorts rows by their first column, then their second, and so on."""
-    order = np.argsort(keys[:, 0], kind="stable")
-    if (np.diff(keys[order, 0]) > 0).all():
-        return order
-    return np.lexsort(keys.T[::-1])

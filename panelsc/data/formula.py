@@ -70,6 +70,11 @@ def parse_formula(formula: str) -> Formula:
     return Formula(left[0][0], keys[0], keys[1], tuple(right[1]) if len(right) == 2 else ())
 
 
+def parse_terms(text: str) -> tuple[Term, ...]:
+    """The terms of a list such as ``"income + mean(beer, 1984, 1988)"``."""
+    return parse_formula(f"outcome ~ unit + time | {text}").predictors
+
+
 def _parse_sides(formula: str) -> tuple[list[list[Term]], list[list[Term]]]:
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser

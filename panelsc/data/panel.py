@@ -1,6 +1,6 @@
 """The Panel: a Design and the labels that belong to it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from panelsc.arrays import Floats, Mask
 from panelsc.data.assignment import locate_start
+from panelsc.data.covariates import Covariates, Predictor
 from panelsc.data.design import Design
 from panelsc.data.periods import TimeAxis
 from panelsc.data.table import name_cells
@@ -23,6 +24,7 @@ class Panel:
     units: pd.Index
     periods: TimeAxis
     outcome: str
+    covariate_periods: TimeAxis
     cautions: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
@@ -34,15 +36,33 @@ class Panel:
         periods: TimeAxis,
         outcome: str,
         fit_periods: Any,
+        covariates: Covariates,
     ) -> "Panel":
         chosen = _read_fit_periods(fit_periods, periods, pattern)
-        design = Design.arrange(outcomes, pattern, chosen, np.empty((0, *outcomes.shape)))
-        panel = cls(design, units, periods, outcome)
+        empty = np.isnan(outcomes).all(axis=0)
+        if empty.all():
+            raise PanelSCError(f"{outcome} is missing in every row.")
+        kept = np.flatnonzero(~empty)
+        if empty.any():
+            outcomes, chosen = outcomes[:, kept], chosen[kept]
+            blind = pattern.any(axis=1) & ~pattern[:, kept].any(axis=1)
+            if blind.any():
+                raise PanelSCError(_no_values(units[blind], outcome, "the treated periods"))
+            pattern, covariates = pattern[:, kept], replace(covariates, periods=kept)
+        design = Design.arrange(outcomes, pattern, chosen, covariates)
+        panel = cls(design, units, periods.take(kept), outcome, periods)
         panel._check_observed()
+        panel.check_predictors(lambda predictor: predictor.window is not None)
+        if empty.any():
+            panel = panel.with_caution(
+                "empty_periods",
+                f"No unit has a value of {outcome} in {show_all(periods.labels[empty])}. Those "
+                "periods serve only for predictors.",
+            )
         unseen = design.treated & np.isnan(design.observed)
         if not unseen.any():
             return panel
-        return panel._with_caution(
+        return panel.with_caution(
             "missing_treated_outcomes",
             f"{outcome} is missing at {panel.name_cells(unseen)}, so the ATT averages the other "
             "treated cells.",
@@ -78,18 +98,54 @@ class Panel:
         outcomes = design.outcomes[:, kept]
         if not keep_post:
             outcomes[design.n_donors :][design.after_start[:, kept]] = np.nan
+        covariates, cut = design.covariates.before(start)
         moved = replace(
             design,
             outcomes=outcomes,
             treated=kept >= design.starts[:, None] - shift,
             fit_periods=design.fit_periods[kept],
-            variables=design.variables[:, :, kept],
+            covariates=replace(covariates, periods=covariates.periods[kept]),
         )
         panel = replace(self, design=moved, periods=self.periods.take(kept), cautions={})
         panel._check_observed()
-        return panel
+        if not cut:
+            return panel
+        if not covariates.predictors:
+            raise PanelSCError(
+                f"Every predictor lies after t0={show(t0)}. Specify a model with that t0 and "
+                "earlier predictors."
+            )
+        return panel.with_caution(
+            "predictors_cut",
+            f"These predictors reach past t0={show(t0)}, so each is cut to its earlier periods, "
+            f"or dropped if it has none: {', '.join(cut)}.",
+        )
 
-    def _with_caution(self, code: str, message: str) -> "Panel":
+    def check_predictors(self, wanted: Callable[[Predictor], bool]) -> None:
+        """Refuse predictors that see treated periods, lack values, or tell no units apart."""
+        design, covariates = self.design, self.design.covariates
+        first = design.starts.argmin()
+        for predictor in filter(wanted, covariates.predictors + covariates.training):
+            name, start = f"The predictor {predictor.name}", design.starts[first]
+            if covariates.window(predictor, start)[-1] >= covariates.periods[start]:
+                raise PanelSCError(
+                    f"{name} reaches into the post-period of {show(self.treated[first])}, which "
+                    f"starts in {show(self.periods.labels[start])}. End its window before that."
+                )
+            values = covariates.aggregate((predictor,), start)[0]
+            if np.isnan(values).any():
+                units = show_all(self.units[np.sort(design.rows[np.isnan(values)])])
+                raise PanelSCError(
+                    f"{name} is missing over its whole window for {units}. Widen the window, drop "
+                    "the predictor, or leave out donors with exclude=."
+                )
+            if np.ptp(values) <= 1e-13 * np.abs(values).max():
+                raise PanelSCError(
+                    f"{name} is constant: it is {values[0]:g} for {show(self.treated[first])} and "
+                    "every other unit, so it cannot tell them apart. Drop it."
+                )
+
+    def with_caution(self, code: str, message: str) -> "Panel":
         return replace(self, cautions={**self.cautions, code: message})
 
     def _check_observed(self) -> None:
@@ -101,15 +157,17 @@ class Panel:
         ):
             blind = ~(seen & cells).any(axis=1)
             if blind.any():
-                raise PanelSCError(
-                    f"{show_all(self.treated[blind])} has no value of {self.outcome} in {where}."
-                )
+                raise PanelSCError(_no_values(self.treated[blind], self.outcome, where))
         empty = np.isnan(design.donors).all(axis=1)
         if empty.any():
             raise PanelSCError(
                 f"{self.outcome} is missing in every period for {show_all(self.donors[empty])}. "
                 "Leave such units out with exclude=."
             )
+
+
+def _no_values(units: pd.Index, outcome: str, where: str) -> str:
+    return f"{show_all(units)} has no value of {outcome} in {where}."
 
 
 def _read_fit_periods(fit_periods: Any, periods: TimeAxis, pattern: Mask) -> Mask:

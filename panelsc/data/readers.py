@@ -6,25 +6,42 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelsc.arrays import Mask
 from panelsc.data.assignment import Assignment, read_treatment
+from panelsc.data.covariates import Covariates
 from panelsc.data.expressions import columns_used, evaluate
-from panelsc.data.formula import Formula, parse_formula
+from panelsc.data.formula import parse_formula
 from panelsc.data.numbers import to_floats
 from panelsc.data.panel import Panel
 from panelsc.data.periods import looks_like_calendar, read_periods
-from panelsc.data.table import KeyedRows, as_frame, check_size, name_cells, read_key
+from panelsc.data.predictors import build_covariates, read_requests
+from panelsc.data.table import KeyedRows, LongTable, as_frame, check_size, name_cells, read_key
 from panelsc.data.units import read_units
 from panelsc.errors import PanelSCError, show, show_all
 
 
 def read_long(
-    text: str, data: Any, assignment: Assignment, fit_periods: Any, context: Mapping[str, Any]
+    text: str,
+    data: Any,
+    assignment: Assignment,
+    fit_periods: Any,
+    predictors: Any,
+    training_predictors: Any,
+    context: Mapping[str, Any],
 ) -> Panel:
     formula, frame = parse_formula(text), as_frame(data)
-    used = columns_used(formula.outcome, frame, context)
+    requests = read_requests(formula.predictors, "The formula", context)
+    requests += read_requests(predictors, "predictors", context)
+    training = read_requests(training_predictors, "training_predictors", context)
+    terms = [formula.outcome, *(request.term for request in requests + training)]
+    used = set().union(*(columns_used(term, frame, context) for term in terms))
     keyed = KeyedRows.read(frame, formula.unit, formula.time, used)
     try:
-        return _build(formula, keyed, assignment, fit_periods, context)
+        table, pattern = _assign(keyed, assignment)
+        outcomes = evaluate(formula.outcome, table, context)
+        covariates = build_covariates(requests, training, table, context)
+        labels = table.units, table.periods, formula.outcome.label
+        return Panel.assemble(outcomes, pattern, *labels, fit_periods, covariates)
     except PanelSCError as error:
         if not _looks_swapped(keyed.units, keyed.time_labels, assignment):
             raise
@@ -34,25 +51,18 @@ def read_long(
         ) from None
 
 
-def _build(
-    formula: Formula,
-    keyed: KeyedRows,
-    assignment: Assignment,
-    fit_periods: Any,
-    context: Mapping[str, Any],
-) -> Panel:
+def _assign(keyed: KeyedRows, assignment: Assignment) -> tuple[LongTable, Mask]:
+    """The table of the units in the study, and their treated cells."""
     if assignment.treatment is None:
         table = keyed.select(assignment.choose_units(keyed.units, assignment.treated))
-        pattern = assignment.pattern(table.units, table.periods)
-    else:
-        table = keyed.select(assignment.candidates(keyed.units))
-        treated = table.units[read_treatment(table, assignment.treatment).any(axis=1)]
-        table = keyed.select(assignment.choose_units(keyed.units, treated.tolist()))
-        pattern = read_treatment(table, assignment.treatment)
-    outcomes = evaluate(formula.outcome, table, context)
-    return Panel.assemble(
-        outcomes, pattern, table.units, table.periods, formula.outcome.label, fit_periods
-    )
+        return table, assignment.pattern(table.units, table.periods)
+    table = keyed.select(assignment.candidates(keyed.units))
+    pattern = read_treatment(table, assignment.treatment)
+    chosen = assignment.choose_units(keyed.units, table.units[pattern.any(axis=1)].tolist())
+    if len(chosen) == len(table.units):
+        return table, pattern
+    table = keyed.select(chosen)
+    return table, read_treatment(table, assignment.treatment)
 
 
 def read_wide(frame: Any, assignment: Assignment, fit_periods: Any) -> Panel:
@@ -97,7 +107,8 @@ def _build_wide(frame: pd.DataFrame, assignment: Assignment, fit_periods: Any) -
         lambda cells: name_cells(units, periods, *np.divmod(cells, len(periods))),
     )
     outcomes, pattern = values.reshape(len(units), -1), assignment.pattern(units, periods)
-    return Panel.assemble(outcomes, pattern, units, periods, "outcome", fit_periods)
+    covariates = Covariates.none(*outcomes.shape)
+    return Panel.assemble(outcomes, pattern, units, periods, "outcome", fit_periods, covariates)
 
 
 def _distinct_labels(labels: pd.Index, name: str) -> pd.Index:

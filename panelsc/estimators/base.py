@@ -19,11 +19,13 @@ class Capabilities:
     several_treated : units that start together, in one Problem. Otherwise each is fitted alone.
     any_pattern : staggered or reversed treatment, in one Problem. Otherwise cohorts are fitted
         apart, and treatment that switches off is refused.
+    predictors : the terms after the bar, each aggregated to one number a unit.
     """
 
     holes: bool = False
     several_treated: bool = False
     any_pattern: bool = False
+    predictors: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +37,15 @@ class Problem:
     donors : (donors, periods).
     targets : (treated units, periods). NaN in treated cells, in holes, and outside fit_periods.
     treated : (treated units, periods), true in treated cells.
+    predictors, training : (predictors, donors then treated units), if the study has any.
     """
 
     donors: Floats
     targets: Floats
     treated: Mask
+    predictors: Floats | None = None
+    training: Floats | None = None
+    predictor_names: list[str] = field(default_factory=list)
 
     @property
     def start(self) -> int:
@@ -55,12 +61,12 @@ class Problem:
 class Detail(NamedTuple):
     """An array for users. `axes` names its dimensions, so that Results can label them.
 
-    "period", "donor" and "unit" (donors, then treated units) get the panel's labels; any other
-    name is numbered.
+    "period", "donor", "treated" and "unit" (donors, then treated units) get the panel's labels,
+    and any other name is numbered. A list gives the labels itself.
     """
 
     values: np.ndarray
-    axes: tuple[str, ...]
+    axes: tuple[str | list[str], ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,17 @@
 """The classical synthetic control."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from panelsc.arrays import Floats
-from panelsc.estimators.base import Capabilities, Fit, Problem
+from panelsc.errors import PanelSCError, show, show_all
+from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
+from panelsc.estimators.nested_notes import FELL_BACK, nested_notes
+from panelsc.options import check_choice, check_count, check_positive
+from panelsc.solvers.nested import V_RULES, solve_nested
 from panelsc.solvers.simplex import simplex_least_squares
 
 NOT_UNIQUE = (
@@ -17,23 +22,125 @@ NOT_UNIQUE = (
 
 @dataclass(frozen=True)
 class Classic:
-    """Non-negative donor weights that sum to one and best fit the pre-period outcomes.
+    """Non-negative donor weights that sum to one and best match the predictors.
+
+    With no predictors they best match the outcomes over the fit periods, and are exact.
+
+    Parameters
+    ----------
+    v : {"synth", "global", "regression", "equal"} or numbers, optional
+        The predictors' weights. "synth", the default, follows R Synth's search; "global" looks
+        for the optimum. Numbers are in the predictors' order, or a mapping by their names.
+    solver : {"synth", "exact"}, optional
+        How W is found for a V. By default Synth's way for "synth" and for numbers, else exactly.
+    seed : int
+        For ``v="global"``.
 
     References
     ----------
     Abadie, Diamond and Hainmueller (2010), Journal of the American Statistical Association 105.
     """
 
+    v: Any = None
+    solver: str | None = None
+    seed: int = 0
+
     name: ClassVar[str] = "classic"
     title: ClassVar[str] = "Classical synthetic control"
-    capabilities: ClassVar[Capabilities] = Capabilities()
+    capabilities: ClassVar[Capabilities] = Capabilities(predictors=True)
+
+    def __post_init__(self) -> None:
+        check_count("seed", self.seed, 0)
+        if self.solver is not None:
+            check_choice("solver", self.solver, ("synth", "exact"))
+        if isinstance(self.v, str):
+            check_choice("v", self.v, V_RULES)
+        elif self.v is not None:
+            object.__setattr__(self, "v", read_v(self.v))
+        if self.v == "global" and self.solver == "synth":
+            raise PanelSCError("v='global' is defined by the exact solver. Leave out solver=.")
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether a fit with predictors uses the exact solver."""
+        by_default = self.v in ("global", "regression", "equal")
+        return by_default if self.solver is None else self.solver == "exact"
 
     def fit(self, problem: Problem) -> Fit:
         known = problem.known
         donors, target = problem.donors[:, known], problem.targets[0, known]
+        notes = _range_note(donors, target)
+        if problem.predictors is not None:
+            return self._fit_predictors(problem, problem.predictors, notes)
+        if self.v is not None or self.solver == "synth":
+            raise PanelSCError(
+                "v= and solver='synth' need predictors. Put them after a bar in the formula, as "
+                "in 'y ~ unit + time | x + at(y, 1980)'."
+            )
         weights, unique = simplex_least_squares(donors.T, target)
-        notes = _range_note(donors, target) | ({} if unique else {"not_unique": NOT_UNIQUE})
+        notes |= {} if unique else {"not_unique": NOT_UNIQUE}
         return Fit((weights @ problem.donors)[None], weights[None], notes=notes)
+
+    def _fit_predictors(self, problem: Problem, predictors: Floats, notes: dict[str, str]) -> Fit:
+        rule = self._rule(problem.predictor_names)
+        outcomes = np.vstack([problem.donors, problem.targets])[:, problem.known].T
+        found = solve_nested(
+            predictors, outcomes, rule, self.is_exact, training=problem.training, seed=self.seed
+        )
+        exact = self.is_exact or found.fell_back
+        donors = predictors[:, :-1]
+        balance = np.column_stack([predictors[:, -1], donors @ found.weights, donors.mean(axis=1)])
+        names = problem.predictor_names
+        details = {
+            "v": Detail(found.v, (names,)),
+            "balance": Detail(balance, (names, ["treated", "synthetic", "donor_mean"])),
+            "loss_v": found.loss_v,
+            "loss_w": found.loss_w,
+            "loss_v_lower_bound": found.lower_bound,
+        }
+        if found.training_loss_v is not None:
+            details["training_loss_v"] = found.training_loss_v
+        notes |= nested_notes(found, exact)
+        if self.v == "global" or problem.training is not None:
+            notes.pop("above_lower_bound", None)
+        return Fit(
+            (found.weights @ problem.donors)[None],
+            found.weights[None],
+            tuning={
+                "v": rule if isinstance(rule, str) else "given",
+                "solver": "exact" if exact else "synth",
+            },
+            details=details,
+            notes=notes,
+            warnings={"fell_back": FELL_BACK} if found.fell_back else {},
+        )
+
+    def _rule(self, names: list[str]) -> str | Floats:
+        if self.v is None or isinstance(self.v, str):
+            return self.v or "synth"
+        if isinstance(self.v[0], tuple):
+            given = dict(self.v)
+            if set(given) == set(names):
+                return np.array([given[name] for name in names])
+        elif len(self.v) == len(names):
+            return np.array(self.v)
+        raise PanelSCError(
+            f"v needs one weight for each of {len(names)} predictors: {show_all(names)}."
+        )
+
+
+def read_v(v: Any, role: str = "v") -> tuple[Any, ...]:
+    """Predictor weights as a tuple of numbers, or of (name, number) pairs if they have names."""
+    items = list(v.items()) if hasattr(v, "items") else list(v) if np.iterable(v) else [v]
+    paired = all(isinstance(item, tuple) and len(item) == 2 for item in items)
+    numbers = [item[1] for item in items] if paired else items
+    for number in numbers:
+        check_positive(f"Each weight in {role}", number, or_zero=True)
+    if not any(numbers):
+        raise PanelSCError(f"{role} needs a positive weight, but is {show(v)}.")
+    if paired and (isinstance(v, Mapping) or isinstance(items[0][0], str)):
+        return tuple((name, float(number)) for name, number in items)
+    return tuple(map(float, numbers))
 
 
 def _range_note(donors: Floats, target: Floats) -> dict[str, str]:

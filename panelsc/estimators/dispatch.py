@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from panelsc.arrays import Floats, Ints, read_only
+from panelsc.data.covariates import Predictor
 from panelsc.data.design import Design
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Estimator, Fit, Problem
@@ -33,18 +34,28 @@ class Estimate:
 def estimate(estimator: Estimator, design: Design) -> Estimate:
     groups = _group_targets(design, estimator.capabilities)
     parts = [design] if len(groups) == 1 else map(design.with_targets, groups)
-    fits = tuple(estimator.fit(make_problem(part)) for part in parts)
+    fits = tuple(estimator.fit(make_problem(part, estimator.capabilities)) for part in parts)
     if not all(np.isfinite(fit.counterfactual).all() for fit in fits):
         raise PanelSCError(f"{estimator.name} gave a counterfactual that is not finite.")
     return Estimate(groups, fits)
 
 
-def make_problem(design: Design) -> Problem:
+def make_problem(design: Design, can: Capabilities) -> Problem:
+    covariates = design.covariates
+
+    def aggregate(terms: tuple[Predictor, ...]) -> Floats | None:
+        if not (can.predictors and terms):
+            return None
+        return read_only(covariates.aggregate(terms, design.starts.min()))
+
     return Problem(
         # A copy, since a view would keep the treated outcomes within reach.
         donors=read_only(design.donors.copy()),
         targets=read_only(np.where(design.usable, design.observed, np.nan)),
         treated=read_only(design.treated.copy()),
+        predictors=aggregate(covariates.predictors),
+        training=aggregate(covariates.training),
+        predictor_names=[predictor.name for predictor in covariates.predictors],
     )
 
 

@@ -8,7 +8,20 @@ from panelsc.estimators.base import Estimator
 from panelsc.estimators.registry import methods_with
 
 
-def check_support(estimator: Estimator, panel: Panel) -> None:
+def admit(estimator: Estimator, panel: Panel) -> Panel:
+    """The panel, with a caution if the estimator will pass over some of it."""
+    _check_cells(estimator, panel)
+    ignored = panel.design.covariates.predictors
+    if estimator.capabilities.predictors:
+        panel.check_predictors(lambda predictor: True)
+    elif ignored:
+        names = ", ".join(predictor.name for predictor in ignored)
+        message = f"{show(estimator.name)} does not use these predictors: {names}."
+        return panel.with_caution("predictors_ignored", message)
+    return panel
+
+
+def _check_cells(estimator: Estimator, panel: Panel) -> None:
     design, can, name = panel.design, estimator.capabilities, show(estimator.name)
     reversed_cells = design.after_start & ~design.treated
     if reversed_cells.any() and not can.any_pattern:

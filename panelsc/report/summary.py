@@ -33,9 +33,13 @@ def summarize(results: "Results", study: "Study", placebo: bool) -> Report:
         Table("Effect", effect, "lr"),
     ]
     if tuning := _tuning_rows(results):
-        tables.append(Table("Tuning", tuning, "lr"))
+        tables.append(
+            Table("Tuning and losses" if results.v is not None else "Tuning", tuning, "lr")
+        )
     if (weights := results.weights) is not None:
         tables.append(_weights_table(weights))
+    if results.balance is not None:
+        tables.append(_balance_table(results))
     return Report(tables, notes)
 
 
@@ -112,7 +116,9 @@ def _bounds_rows(results: "Results", notes: list[str]) -> Rows:
 
 
 def _tuning_rows(results: "Results") -> Rows:
-    return [(name, _describe(value)) for name, value in results.tuning.items()]
+    details = results.details
+    losses = {name: details[name] for name in details if "loss_" in name}
+    return [(name, _describe(value)) for name, value in {**results.tuning, **losses}.items()]
 
 
 def _describe(value: Any) -> str:
@@ -132,3 +138,14 @@ def _weights_table(weights: pd.Series) -> Table:
     if len(rest := weights.iloc[listed:]):
         rows.append((f"({len(rest)} more, in total)", f"{round(rest.sum(), 4) + 0.0:.4f}"))
     return Table("Donor weights", rows, "lr", ("Donor", "Weight"))
+
+
+def _balance_table(results: "Results") -> Table:
+    balance, v, title = results.details["balance"], results.v, "Predictor balance"
+    if isinstance(v, pd.DataFrame):
+        balance = balance.groupby(level=1, sort=False).mean()
+        v, title = v.mean(axis=1), f"{title} (mean over the treated units)"
+    rows = [
+        (label(name), f"{v[name]:.4f}", *map(number, values)) for name, values in balance.iterrows()
+    ]
+    return Table(title, rows, "lrrrr", ("Predictor", "V", "Treated", "Synthetic", "Donor mean"))

@@ -12,7 +12,7 @@ import pandas as pd
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError, PanelSCWarning
 from panelsc.estimators.base import Detail, Estimator
-from panelsc.estimators.support import check_support
+from panelsc.estimators.support import admit
 from panelsc.inference.placebo import run_placebos
 from panelsc.inference.ranking import ALTERNATIVES, STATISTICS, choose_statistic
 from panelsc.options import check_choice, check_count, check_flag, check_positive
@@ -22,14 +22,19 @@ from panelsc.results.placebo import PlaceboTest
 from panelsc.results.study import Study
 
 if TYPE_CHECKING:
+    from os import PathLike
+    from pathlib import Path
+
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
+
+    from panelsc.r.comparison import RComparison
 
 _Value = TypeVar("_Value")
 
 
 def fit_panel(estimator: Estimator, panel: Panel) -> "Results":
-    check_support(estimator, panel)
+    panel = admit(estimator, panel)
     study = Study.run(estimator, panel)
     for message in (*panel.cautions.values(), *study.messages("warnings").values()):
         warnings.warn(message, PanelSCWarning, stacklevel=3)
@@ -99,6 +104,26 @@ class Results:
         if weights is None:
             return None
         return self._study.label(Detail(weights.T, ("donor", "treated")))
+
+    @property
+    def v(self) -> Any:
+        """The predictors' weights, which sum to one; None without predictors."""
+        return self.details.get("v")
+
+    @property
+    def balance(self) -> pd.DataFrame | None:
+        """Each predictor for the `treated` unit, its `synthetic` control and the `donor_mean`."""
+        return self.details.get("balance")
+
+    @property
+    def loss_v(self) -> Any:
+        """The mean squared gap over the fit periods; None without predictors."""
+        return self.details.get("loss_v")
+
+    @property
+    def loss_w(self) -> Any:
+        """The V-weighted squared gap in the standardised predictors; None without predictors."""
+        return self.details.get("loss_w")
 
     @property
     def tuning(self) -> Mapping[str, Any]:
@@ -241,6 +266,18 @@ class Results:
                 raise PanelSCError(f"{self.method!r} has no donor weights to plot.")
             return plots.plot_weights(weights, ax)
         return (plots.plot_path if kind == "path" else plots.plot_gaps)(self._study, ax)
+
+    def compare_with_r(self) -> "RComparison":
+        """Run R's Synth on the same problem through rpy2, and set its answer beside this one."""
+        from panelsc.r.comparison import compare_with_r
+
+        return compare_with_r(self._study)
+
+    def to_r_script(self, folder: "str | PathLike[str]") -> "Path":
+        """Write the data and a script that runs Synth on them in plain R. Return its path."""
+        from panelsc.r.script import write_script
+
+        return write_script(self._study, folder)
 
     def __repr__(self) -> str:
         return f"<Results of {self.method}: ATT {self.att:.6g}, pre-RMSPE {self.pre_rmspe:.6g}>"

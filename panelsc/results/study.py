@@ -108,9 +108,11 @@ class Study:
             return pd.DataFrame(values, index=indexes[0], columns=indexes[1])
         return pd.Series(values.ravel(), index=pd.MultiIndex.from_product(indexes), name=name)
 
-    def _axis(self, axis: str, size: int, targets: Ints) -> tuple[Ints, pd.Index]:
+    def _axis(self, axis: str | list[str], size: int, targets: Ints) -> tuple[Ints, pd.Index]:
         """The order that sorts an axis by label, and its labels in that order."""
         panel, design = self.panel, self.panel.design
+        if isinstance(axis, list):
+            return np.arange(size), pd.Index(axis)
         if axis == "period":
             return np.arange(size), panel.periods.labels[:size].copy()
         donors, treated = design.rows[: design.n_donors], design.rows[design.n_donors + targets]

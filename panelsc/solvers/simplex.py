@@ -35,6 +35,12 @@ def simplex_least_squares(columns: Floats, target: Floats) -> SimplexSolution:
     return SimplexSolution(spread, bool(np.abs(spread - weights).max() < 1e-8))
 
 
+def in_hull(columns: Floats, point: Floats) -> bool:
+    """Whether some weights on the simplex give the point exactly."""
+    offsets = _unit_offsets(columns, point)
+    return bool(np.linalg.norm(offsets @ _minimise(offsets)[0]) < _ZERO)
+
+
 def _unit_offsets(columns: Floats, target: Floats) -> Floats:
     """The columns less the target, scaled so that a typical one has length one."""
     offsets = columns - target[:, None]

@@ -1,0 +1,85 @@
+"""The terms after a formula's bar, in arrays: aggregated as predictors, or as they vary in time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from panelsc.arrays import Floats, Ints
+
+OPERATORS: dict[str, Callable[..., Floats]] = {"mean": np.nanmean, "median": np.nanmedian}
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """One variable aggregated over a `window` of periods; None means the whole pre-period."""
+
+    name: str
+    variable: int
+    window: tuple[int, ...] | None = None
+    operator: str = "mean"
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """Variables may cover periods that have no outcomes, so they have a time axis of their own.
+
+    Attributes
+    ----------
+    values : (variables, units, the data's periods).
+    periods : where each of the outcome's periods lies on that axis.
+    training : the predictors on which V is chosen, if they are not `predictors`.
+    """
+
+    values: Floats
+    periods: Ints
+    predictors: tuple[Predictor, ...] = ()
+    training: tuple[Predictor, ...] = ()
+
+    @classmethod
+    def none(cls, units: int, periods: int) -> "Covariates":
+        return cls(np.empty((0, units, periods)), np.arange(periods))
+
+    @property
+    def bare(self) -> tuple[Predictor, ...]:
+        """The terms with no window, which some methods take as time-varying covariates."""
+        return tuple(predictor for predictor in self.predictors if predictor.window is None)
+
+    def select(self, rows: Ints) -> "Covariates":
+        return Covariates(self.values[:, rows], self.periods, self.predictors, self.training)
+
+    def window(self, predictor: Predictor, start: int) -> list[int]:
+        """A predictor's periods, when treatment begins at the outcome's period `start`."""
+        return list(predictor.window or range(self.periods[start - 1] + 1))
+
+    def aggregate(self, predictors: tuple[Predictor, ...], start: int) -> Floats:
+        """(predictors, units), skipping missing values; NaN where a whole window is missing."""
+        matrix = np.full((len(predictors), self.values.shape[1]), np.nan)
+        for row, predictor in zip(matrix, predictors, strict=True):
+            cells = self.values[predictor.variable][:, self.window(predictor, start)]
+            seen = ~np.isnan(cells).all(axis=1)
+            row[seen] = OPERATORS[predictor.operator](cells[seen], axis=1)
+        return matrix
+
+    def varying(self) -> Floats:
+        """(bare terms, units, the outcome's periods)."""
+        return self.values[[predictor.variable for predictor in self.bare]][:, :, self.periods]
+
+    def before(self, start: int) -> tuple["Covariates", list[str]]:
+        """With windows cut to end before `start`, and the names of the terms that changed."""
+        changed, kept, training = [], [], []
+        for index, predictor in enumerate(self.predictors):
+            pair = [predictor, *self.training[index : index + 1]]
+            cut = [_cut(member, self.periods[start]) for member in pair]
+            changed += [old.name for old, new in zip(pair, cut, strict=True) if old != new]
+            if all(member.window != () for member in cut):
+                kept.append(cut[0])
+                training += cut[1:]
+        return replace(self, predictors=tuple(kept), training=tuple(training)), changed
+
+
+def _cut(predictor: Predictor, end: int) -> Predictor:
+    if predictor.window is None or predictor.window[-1] < end:
+        return predictor
+    window = tuple(period for period in predictor.window if period < end)
+    return replace(predictor, name=f"{predictor.name}, cut", window=window)

@@ -1,0 +1,121 @@
+"""Read predictors from a formula's terms, or from tuples in the shape of Synth's."""
+
+import ast
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelsc.data.covariates import OPERATORS, Covariates, Predictor
+from panelsc.data.expressions import evaluate, evaluate_constant
+from panelsc.data.formula import Term, parse_terms
+from panelsc.data.periods import TimeAxis, as_list
+from panelsc.data.table import LongTable
+from panelsc.errors import PanelSCError, show
+from panelsc.options import check_choice
+
+
+@dataclass(frozen=True)
+class Request:
+    """A predictor as asked for: `periods` is None, a list, or a slice from first to last."""
+
+    name: str | None
+    term: Term
+    periods: Any = None
+    operator: str = "mean"
+
+
+def read_requests(items: Any, role: str, context: Mapping[str, Any]) -> list[Request]:
+    """`items` holds terms, formula text, or (column, periods, operator) tuples."""
+    requests = []
+    for item in [] if items is None else as_list(items):
+        if isinstance(item, Term):
+            requests.append(_from_term(item, context))
+        elif isinstance(item, str):
+            requests += [_from_term(term, context) for term in parse_terms(item)]
+        elif isinstance(item, tuple | list) and len(item) in (2, 3) and isinstance(item[0], str):
+            operator = item[2] if len(item) == 3 else "mean"
+            check_choice(f"{role}: the operator", operator, OPERATORS)
+            requests.append(Request(None, Term.for_column(item[0]), as_list(item[1]), operator))
+        else:
+            raise PanelSCError(
+                f"{role} must be a list of terms, or of tuples such as "
+                f"('beer', range(1984, 1989), 'mean'), but it has {show(item)}."
+            )
+    return requests
+
+
+def build_covariates(
+    requests: list[Request], training: list[Request], table: LongTable, context: Mapping[str, Any]
+) -> Covariates:
+    if training and len(training) != len(requests):
+        raise PanelSCError(
+            f"training_predictors has {len(training)} terms and the predictors {len(requests)}. "
+            "Give the same predictors in the same order, over the earlier window."
+        )
+    terms = {request.term.label: request.term for request in requests + training}
+    values = np.array([evaluate(term, table, context) for term in terms.values()])
+
+    def resolve(group: list[Request]) -> tuple[Predictor, ...]:
+        found = [_resolve(one, list(terms).index(one.term.label), table.periods) for one in group]
+        names = pd.Index([predictor.name for predictor in found])
+        if names.has_duplicates:
+            raise PanelSCError(f"The predictor {names[names.duplicated()][0]} is given twice.")
+        return tuple(found)
+
+    shape = (len(terms), len(table.units), len(table.periods))
+    return Covariates(
+        values.reshape(shape), np.arange(shape[2]), resolve(requests), resolve(training)
+    )
+
+
+def _from_term(term: Term, context: Mapping[str, Any]) -> Request:
+    node = term.node
+    if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
+        return Request(term.label, term)
+    function = node.func.id
+    if function != "at" and function not in OPERATORS:
+        return Request(term.label, term)
+    if node.keywords or len(node.args) not in ((2,) if function == "at" else (1, 2, 3)):
+        raise PanelSCError(
+            f"Cannot read the predictor {term.label}. Write mean(x, first, last), "
+            "mean(x, [periods]), the same with median, or at(x, period)."
+        )
+    variable, *arguments = (Term(argument, term.quoted) for argument in node.args)
+    values = [evaluate_constant(argument, context) for argument in arguments]
+    periods: Any = None
+    if len(values) == 2:
+        periods = slice(*values)
+    elif values:
+        periods = values if function == "at" else as_list(values[0])
+    return Request(term.label, variable, periods, "mean" if function == "at" else function)
+
+
+def _resolve(request: Request, variable: int, axis: TimeAxis) -> Predictor:
+    label, operator = request.term.label, request.operator
+    role = f"The predictor {request.name or label}"
+    if request.periods is None:
+        return Predictor(request.name or label, variable, None, operator)
+    if isinstance(request.periods, slice):
+        first, last = (
+            axis.locate(end, role) for end in (request.periods.start, request.periods.stop)
+        )
+        if last < first:
+            raise PanelSCError(f"{role} has its first period after its last.")
+        window = list(range(first, last + 1))
+    else:
+        window = axis.locate_all(request.periods, role)
+    name = request.name or _spell(label, operator, window, axis)
+    return Predictor(name, variable, tuple(window), operator)
+
+
+def _spell(label: str, operator: str, window: list[int], axis: TimeAxis) -> str:
+    """The term that a formula would have."""
+    periods = [show(period) for period in axis.labels[window]]
+    if len(window) == 1:
+        return f"at({label}, {periods[0]})"
+    if window[-1] - window[0] + 1 == len(window):
+        return f"{operator}({label}, {periods[0]}, {periods[-1]})"
+    return f"{operator}({label}, [{', '.join(periods)}])"

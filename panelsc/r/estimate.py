@@ -1,0 +1,140 @@
+"""Synth's synth() and synth.tab()."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelsc.data.periods import as_list
+from panelsc.errors import PanelSCError, PanelSCWarning, show_all
+from panelsc.estimators.classic import read_v
+from panelsc.estimators.nested_notes import FELL_BACK, nested_notes
+from panelsc.options import check_choice, check_count, check_fraction, check_positive
+from panelsc.r.named_list import NamedList
+from panelsc.solvers.nested import solve_nested
+from panelsc.solvers.synth_search import SEARCHES, SynthSettings
+
+
+def synth(
+    data_prep_obj: NamedList | None = None,
+    X1: Any = None,
+    X0: Any = None,
+    Z0: Any = None,
+    Z1: Any = None,
+    custom_v: Any = None,
+    optimxmethod: Any = ("Nelder-Mead", "BFGS"),
+    genoud: bool = False,
+    quadopt: str = "ipop",
+    Margin_ipop: float = 5e-4,
+    Sigf_ipop: float = 5,
+    Bound_ipop: float = 10,
+    verbose: bool = False,
+) -> NamedList:
+    """Find V and W as R does, from `dataprep`'s output or from the four matrices.
+
+    Returns
+    -------
+    NamedList
+        solution_v (one row), solution_w (one column), loss_v, loss_w, custom_v and diagnostics.
+    """
+    given = {"X0": X0, "X1": X1, "Z0": Z0, "Z1": Z1}
+    if data_prep_obj is not None:
+        if any(matrix is not None for matrix in given.values()):
+            raise PanelSCError("Give data_prep_obj, or X0, X1, Z0 and Z1, but not both.")
+        given = {name: data_prep_obj[name] for name in given}
+    predictors, outcomes = _read_matrices(given)
+    if genoud:
+        raise PanelSCError(
+            "genoud=True is not ported. For a global search use "
+            "SyntheticControl.from_formula(...).fit(v='global')."
+        )
+    check_choice("quadopt", quadopt, ("ipop",))
+    searches = as_list(optimxmethod)
+    for search in searches or [None]:
+        check_choice("optimxmethod", search, SEARCHES)
+    check_fraction("Margin_ipop", Margin_ipop)
+    check_positive("Sigf_ipop", Sigf_ipop)
+    check_positive("Bound_ipop", Bound_ipop)
+    v: Any = "synth"
+    if custom_v is not None:
+        v = np.array(read_v(np.ravel(custom_v), "custom_v"))
+        if len(v) != len(predictors):
+            raise PanelSCError(f"custom_v has {len(v)} weights for {len(predictors)} predictors.")
+    settings = SynthSettings(searches, Margin_ipop, Sigf_ipop, Bound_ipop)
+    found = solve_nested(predictors.to_numpy(), outcomes.to_numpy(), v, False, settings=settings)
+    if found.fell_back:
+        warnings.warn(FELL_BACK, PanelSCWarning, stacklevel=2)
+    result = NamedList(
+        solution_v=pd.DataFrame([found.v], columns=predictors.index),
+        solution_w=pd.DataFrame({"w.weight": found.weights}, index=predictors.columns[:-1]),
+        loss_v=found.loss_v,
+        loss_w=found.loss_w,
+        custom_v=custom_v,
+        diagnostics=nested_notes(found, exact=found.fell_back),
+    )
+    if verbose:
+        print(f"MSPE (loss_v): {found.loss_v:g}", result.solution_v.T, result.solution_w, sep="\n")
+    return result
+
+
+def synth_tab(synth_res: NamedList, dataprep_res: NamedList, round_digit: int = 3) -> NamedList:
+    """The frames tab_pred, tab_v, tab_w and tab_loss."""
+    check_count("round_digit", round_digit, 0)
+    predictors, _ = _read_matrices({name: dataprep_res[name] for name in ("X0", "X1", "Z0", "Z1")})
+    donors, weights = predictors.iloc[:, :-1], synth_res.solution_w["w.weight"]
+    if not donors.columns.equals(weights.index):
+        raise PanelSCError("synth_res and dataprep_res have different controls.")
+    names = dataprep_res.names_and_numbers.set_index("unit.numbers")["unit.names"]
+    balance = {
+        "Treated": predictors.iloc[:, -1],
+        "Synthetic": donors @ weights,
+        "Sample Mean": donors.mean(axis=1),
+    }
+    units = {"unit.names": names.reindex(weights.index), "unit.numbers": weights.index}
+    return NamedList(
+        tab_pred=pd.DataFrame(balance).round(round_digit),
+        tab_v=synth_res.solution_v.iloc[0].round(round_digit).to_frame("v.weights"),
+        tab_w=pd.DataFrame({"w.weights": weights.round(round_digit), **units}),
+        tab_loss=pd.DataFrame({"Loss W": [synth_res.loss_w], "Loss V": [synth_res.loss_v]}),
+    )
+
+
+def _read_matrices(given: dict[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Predictors and outcomes, each with the treated unit in its last column."""
+    frames = {name: _read_matrix(name, matrix) for name, matrix in given.items()}
+    labelled = {name for name in given if isinstance(given[name], pd.DataFrame | pd.Series)}
+    for left, right, axis in [("X0", "X1", 0), ("Z0", "Z1", 0), ("X0", "Z0", 1)]:
+        first, second = frames[left].axes[axis], frames[right].axes[axis]
+        what = "columns" if axis else "rows"
+        if len(first) != len(second):
+            raise PanelSCError(f"{left} has {len(first)} {what} and {right} {len(second)}.")
+        if {left, right} <= labelled and not first.equals(second):
+            raise PanelSCError(f"{left} and {right} must have the same {what} in the same order.")
+    if frames["X1"].shape[1] != 1 or frames["Z1"].shape[1] != 1:
+        raise PanelSCError("X1 and Z1 must each have one column, for the treated unit.")
+    predictors, outcomes = (
+        pd.concat(
+            [frames[f"{kind}0"], frames[f"{kind}1"].set_axis(frames[f"{kind}0"].index)], axis=1
+        )
+        for kind in "XZ"
+    )
+    constant = predictors.nunique(axis=1).to_numpy() == 1
+    if constant.any():
+        raise PanelSCError(f"The predictor {show_all(predictors.index[constant])} is constant.")
+    return predictors, outcomes
+
+
+def _read_matrix(name: str, matrix: Any) -> pd.DataFrame:
+    try:
+        frame = pd.DataFrame(matrix).astype(float)
+    except (TypeError, ValueError):
+        raise PanelSCError(f"{name} must be a matrix of numbers.") from None
+    if frame.empty:
+        raise PanelSCError(f"synth needs data_prep_obj, or a matrix {name} that is not empty.")
+    faulty = ~np.isfinite(frame.to_numpy()).all(axis=1)
+    if faulty.any():
+        raise PanelSCError(
+            f"{name} is missing or infinite in rows {show_all(frame.index[faulty])}."
+        )
+    return frame

@@ -1,0 +1,66 @@
+"""Synth's path.plot() and gaps.plot()."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from panelsc.r.named_list import NamedList
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def path_plot(
+    synth_res: NamedList,
+    dataprep_res: NamedList,
+    tr_intake: Any = None,
+    Ylab: str = "Y Axis",
+    Xlab: str = "Time",
+    Ylim: Any = None,
+    Legend: Any = ("Treated", "Synthetic"),
+    Main: str = "",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The treated unit and its synthetic control over `time_plot`."""
+    from panelsc.report.canvas import ACCENT, INK, literal
+
+    ax = _axes(ax, tr_intake, Ylab, Xlab, Main)
+    lines = ax.plot(dataprep_res.Y1plot.iloc[:, 0], color=INK)
+    lines += ax.plot(_synthetic(synth_res, dataprep_res), "--", color=ACCENT)
+    ax.legend(lines, [literal(name) for name in Legend], frameon=False)
+    ax.set_ylim(Ylim)
+    return ax
+
+
+def gaps_plot(
+    synth_res: NamedList,
+    dataprep_res: NamedList,
+    tr_intake: Any = None,
+    Ylab: str = "Gap",
+    Xlab: str = "Time",
+    Ylim: Any = None,
+    Main: str = "",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The treated unit less its synthetic control over `time_plot`."""
+    from panelsc.report.canvas import INK
+
+    ax = _axes(ax, tr_intake, Ylab, Xlab, Main)
+    ax.axhline(0, color="0.4", linewidth=0.8)
+    ax.plot(dataprep_res.Y1plot.iloc[:, 0] - _synthetic(synth_res, dataprep_res), color=INK)
+    ax.set_ylim(Ylim)
+    return ax
+
+
+def _synthetic(synth_res: NamedList, dataprep_res: NamedList) -> pd.Series:
+    return dataprep_res.Y0plot @ synth_res.solution_w["w.weight"]
+
+
+def _axes(ax: "Axes | None", intake: Any, ylabel: str, xlabel: str, title: str) -> "Axes":
+    from panelsc.report.canvas import literal, new_axes
+
+    ax = new_axes(ax)
+    ax.set(ylabel=literal(ylabel), xlabel=literal(xlabel), title=literal(title))
+    if intake is not None:
+        ax.axvline(intake, color="0.4", linestyle=":", linewidth=1)
+    return ax

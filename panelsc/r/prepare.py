@@ -1,0 +1,172 @@
+"""Synth's dataprep()."""
+
+import warnings
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelsc.arrays import Ints
+from panelsc.data.covariates import OPERATORS, Covariates, Predictor
+from panelsc.data.periods import as_list
+from panelsc.data.table import KeyedRows, LongTable, as_frame, get_column, name_cells
+from panelsc.data.units import locate_units
+from panelsc.errors import PanelSCError, PanelSCWarning, show, show_all
+from panelsc.options import check_choice
+from panelsc.r.named_list import NamedList
+from panelsc.report.text import label
+
+
+def dataprep(
+    foo: Any,
+    predictors: Any = None,
+    predictors_op: str = "mean",
+    special_predictors: Any = None,
+    dependent: Any = None,
+    unit_variable: Any = None,
+    time_variable: Any = None,
+    treatment_identifier: Any = None,
+    controls_identifier: Any = None,
+    time_predictors_prior: Any = None,
+    time_optimize_ssr: Any = None,
+    time_plot: Any = None,
+    unit_names_variable: Any = None,
+) -> NamedList:
+    """Build Synth's matrices from a long frame.
+
+    Columns are names or, as in R, positions counted from 1. R's ``1984:1989`` is
+    ``range(1984, 1990)``.
+
+    Returns
+    -------
+    NamedList
+        The frames X0, X1, Z0, Z1, Y0plot and Y1plot, which may be edited before `synth`;
+        names_and_numbers; and tag, the arguments.
+    """
+    tag = NamedList(locals())
+    for name in _REQUIRED:
+        if tag[name] is None:
+            raise PanelSCError(f"dataprep needs {name}=.")
+    frame = as_frame(foo)
+    outcome, unit, time = (_column(frame, one) for one in (dependent, unit_variable, time_variable))
+    keyed = KeyedRows.read(frame, unit, time, {outcome})
+    names = _unit_names(keyed, unit_names_variable)
+    treated = _find_units(keyed.units, names, treatment_identifier, "treatment_identifier")
+    controls = sorted(_find_units(keyed.units, names, controls_identifier, "controls_identifier"))
+    if len(treated) != 1 or not controls:
+        raise PanelSCError("dataprep needs one treated unit and at least one control.")
+    if treated[0] in controls:
+        raise PanelSCError(f"The treated unit {show(names[treated[0]])} is among the controls.")
+    table = keyed.select(np.array(controls + treated))
+    matrix = _predictor_matrix(table, tag)
+    outcomes = pd.DataFrame(
+        table.to_grid(table.numbers(outcome)).T, table.periods.labels, table.units
+    )
+    fitted = np.array(table.periods.locate_all(time_optimize_ssr, "time_optimize_ssr"))
+    plotted = fitted if time_plot is None else table.periods.locate_all(time_plot, "time_plot")
+    _check_complete(outcomes, np.union1d(fitted, plotted), table, outcome)
+    prepared = NamedList()
+    for pattern, block in [
+        ("X{}", matrix),
+        ("Z{}", outcomes.iloc[fitted]),
+        ("Y{}plot", outcomes.iloc[plotted]),
+    ]:
+        prepared[pattern.format(0)] = block.iloc[:, :-1].copy()
+        prepared[pattern.format(1)] = block.iloc[:, -1:].copy()
+    listed = treated + controls
+    prepared.names_and_numbers = pd.DataFrame(
+        {"unit.names": names[listed], "unit.numbers": keyed.units[listed]}
+    )
+    prepared.tag = tag
+    return prepared
+
+
+_REQUIRED = (
+    "dependent",
+    "unit_variable",
+    "time_variable",
+    "treatment_identifier",
+    "controls_identifier",
+    "time_optimize_ssr",
+)
+
+
+def _column(frame: pd.DataFrame, column: Any) -> str:
+    if isinstance(column, Integral):
+        if not 1 <= int(column) <= frame.shape[1]:
+            raise PanelSCError(f"Columns are numbered 1 to {frame.shape[1]}, not {column}.")
+        column = frame.columns[int(column) - 1]
+    return get_column(frame, column).name
+
+
+def _unit_names(keyed: KeyedRows, column: Any) -> pd.Index:
+    if column is None:
+        return keyed.units
+    column = _column(keyed.frame, column)
+    grouped = keyed.frame[column].iloc[keyed.rows].groupby(keyed.unit_codes)
+    several = grouped.nunique().to_numpy() > 1
+    if several.any():
+        raise PanelSCError(
+            f"{show(column)} has several names for {show_all(keyed.units[several])}."
+        )
+    return pd.Index(grouped.first().tolist(), name=column)
+
+
+def _find_units(units: pd.Index, names: pd.Index, identifiers: Any, role: str) -> list[int]:
+    wanted = as_list(identifiers)
+    by_name = all(isinstance(one, str) for one in wanted) and not set(wanted) <= set(units)
+    if by_name and (shared := set(wanted) & set(names[names.duplicated()])):
+        raise PanelSCError(f"{role}: several units are named {show_all(sorted(shared))}.")
+    return locate_units(names if by_name else units, wanted, role)
+
+
+def _predictor_matrix(table: LongTable, tag: NamedList) -> pd.DataFrame:
+    asked = []
+    if tag.predictors is not None:
+        if tag.time_predictors_prior is None:
+            raise PanelSCError("dataprep needs time_predictors_prior= to average predictors over.")
+        if tag.predictors_op != "mean":
+            warnings.warn(
+                "predictors_op is applied to every unit here. R applies it to the treated unit "
+                "only; to get the same in both, use special predictors.",
+                PanelSCWarning,
+                stacklevel=3,
+            )
+        asked = [
+            (one, tag.time_predictors_prior, tag.predictors_op) for one in as_list(tag.predictors)
+        ]
+    ordinary = len(asked)
+    for special in tag.special_predictors or []:
+        if not isinstance(special, list | tuple) or len(special) != 3:
+            raise PanelSCError(
+                f"A special predictor is (column, periods, operator), not {show(special)}."
+            )
+        asked.append((special[0], special[1], special[2]))
+    if not asked:
+        raise PanelSCError("dataprep needs predictors= or special_predictors=.")
+    values, found = [], []
+    for index, (column, periods, operator) in enumerate(asked):
+        name = _column(table.frame, column)
+        check_choice("The operator", operator, OPERATORS)
+        values.append(table.to_grid(table.numbers(name)))
+        window = table.periods.locate_all(periods, f"The predictor {name}")
+        if index >= ordinary:
+            ends = table.periods.labels[sorted({window[0], window[-1]})]
+            name = ".".join(["special", name, *map(label, ends)])
+        found.append(Predictor(name, index, tuple(window), operator))
+    matrix = Covariates(np.array(values), np.arange(len(table.periods))).aggregate(tuple(found), 0)
+    for predictor, row in zip(found, np.isnan(matrix), strict=True):
+        if row.any():
+            raise PanelSCError(
+                f"The predictor {predictor.name} is missing over its whole window for "
+                f"{show_all(table.units[row])}."
+            )
+    return pd.DataFrame(matrix, [predictor.name for predictor in found], table.units)
+
+
+def _check_complete(outcomes: pd.DataFrame, periods: Ints, table: LongTable, name: str) -> None:
+    units, columns = np.nonzero(outcomes.iloc[periods].isna().to_numpy().T)
+    if len(units):
+        cells = name_cells(table.units, table.periods, units, periods[columns])
+        raise PanelSCError(f"{name} is missing at {cells}.")

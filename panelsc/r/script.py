@@ -1,0 +1,162 @@
+"""Write a fit's data, and an R script that runs Synth on them. Only numbers go into the script."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from os import PathLike
+from pathlib import Path
+from string import Template
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from panelsc.arrays import Floats
+from panelsc.data.covariates import Predictor
+from panelsc.errors import PanelSCError
+from panelsc.estimators.classic import Classic
+from panelsc.report.text import escape_spreadsheet, label
+
+if TYPE_CHECKING:
+    from panelsc.data.panel import Panel
+    from panelsc.results.study import Study
+
+
+class _RTemplate(Template):
+    delimiter = "@"
+
+
+_SCRIPT = _RTemplate("""\
+# Runs Synth on the problem that panelsc solved: Rscript synth.R
+library(Synth)
+
+script <- c(
+  rev(unlist(lapply(sys.frames(), function(frame) frame$ofile))),
+  gsub("~+~", " ", sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)), fixed = TRUE)
+)
+folder <- Find(function(path) file.exists(file.path(path, "panel.csv")), c(dirname(script), "."))
+
+# Names that a spreadsheet would run are stored behind an apostrophe.
+read_names <- function(file) {
+  table <- read.csv(file.path(folder, file), colClasses = "character", na.strings = character(),
+                    encoding = "UTF-8")
+  sub("^'", "", table$name)
+}
+panel <- read.csv(file.path(folder, "panel.csv"))
+panel$name <- read_names("units.csv")[panel$unit]
+
+prepare <- function(predictors) {
+  prepared <- dataprep(
+    foo = panel, special.predictors = predictors, dependent = "y",
+    unit.variable = "unit", unit.names.variable = "name", time.variable = "time",
+    treatment.identifier = @treated, controls.identifier = @controls,
+    time.predictors.prior = @fitted, time.optimize.ssr = @fitted, time.plot = @plotted
+  )
+  rownames(prepared$X0) <- rownames(prepared$X1) <- read_names("predictors.csv")
+  prepared
+}
+
+prepared <- prepare(@predictors)
+@call
+print(synth.tab(synth.res = fit, dataprep.res = prepared))
+gaps <- prepared$Y1plot - prepared$Y0plot %*% fit$solution.w
+att <- mean(gaps[rownames(gaps) %in% @post], na.rm = TRUE)
+cat("ATT:", format(att, digits = 7), "\\n")
+""")
+
+
+def write_script(study: "Study", folder: str | PathLike[str]) -> Path:
+    panel, design, covariates = study.panel, study.panel.design, study.panel.design.covariates
+    if not isinstance(study.estimator, Classic) or len(design.treated) > 1:
+        raise PanelSCError("R's Synth has only the 'classic' method, for one treated unit.")
+    if design.n_donors < 2:
+        raise PanelSCError("R's Synth needs at least two donors.")
+    times = _time_numbers(panel)
+    fitted = covariates.periods[design.usable[0]]
+    columns = [f"x{index + 1}" for index in range(len(covariates.values))]
+
+    def special(predictors: Iterable[Predictor]) -> str:
+        rows = (
+            f'  list("{[*columns, "y"][one.variable]}", '
+            f'{_vector(times[covariates.window(one, design.starts[0])])}, "{one.operator}")'
+            for one in predictors
+        )
+        return "list(\n" + ",\n".join(rows) + "\n)"
+
+    predictors = covariates.predictors or [
+        Predictor(label(panel.covariate_periods.labels[period]), -1, (period,)) for period in fitted
+    ]
+    v = _fixed_v(study)
+    if v is not None:
+        call = f"fit <- synth(prepared, custom.v = {_vector(v)})"
+    elif covariates.training:
+        call = f"training <- synth(prepare({special(covariates.training)}))\n"
+        call += "fit <- synth(prepared, custom.v = as.numeric(training$solution.v))"
+    else:
+        call = "fit <- synth(prepared)"
+    script = _SCRIPT.substitute(
+        treated=design.rows[-1] + 1,
+        controls=_vector(np.sort(design.rows[:-1]) + 1),
+        fitted=_vector(times[fitted]),
+        plotted=_vector(times[covariates.periods[~np.isnan(design.observed[0])]]),
+        post=_vector(times[covariates.periods[design.treated[0]]]),
+        predictors=special(predictors),
+        call=call,
+    )
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    _write_panel(folder / "panel.csv", panel, times, columns)
+    _write_names(folder / "units.csv", panel.units)
+    _write_names(folder / "predictors.csv", [predictor.name for predictor in predictors])
+    _write_names(folder / "periods.csv", panel.covariate_periods.labels, times)
+    (folder / "synth.R").write_text(script, encoding="utf-8")
+    return folder / "synth.R"
+
+
+def _fixed_v(study: "Study") -> Floats | None:
+    """The V to hand to R, or None if R is to search for its own."""
+    fit, design = study.estimate.fits[0], study.panel.design
+    if "v" in fit.details:
+        return None if fit.tuning["v"] in ("synth", "global") else fit.details["v"].values
+    # Synth divides each predictor by its standard deviation, which these weights undo.
+    variances = design.outcomes[:, design.usable[0]].var(axis=0)
+    return variances / variances.sum()
+
+
+def _time_numbers(panel: "Panel") -> np.ndarray:
+    """The periods themselves if they are whole numbers, else a count from 1."""
+    points = panel.covariate_periods.points
+    if points.dtype.kind == "f" and (points % 1 == 0).all() and np.abs(points).max() < 1e5:
+        return points.astype(int)
+    return np.arange(1, len(points) + 1)
+
+
+def _vector(values: np.ndarray) -> str:
+    if values.dtype.kind != "i":
+        return f"c({', '.join(map(repr, values.tolist()))})"
+    runs = np.split(values, np.flatnonzero(np.diff(values) != 1) + 1)
+    parts = [f"{run[0]}:{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    return parts[0] if len(parts) == 1 else f"c({', '.join(parts)})"
+
+
+def _write_panel(path: Path, panel: "Panel", times: np.ndarray, columns: list[str]) -> None:
+    design, covariates = panel.design, panel.design.covariates
+    outcomes = np.full(covariates.values.shape[1:], np.nan)
+    outcomes[:, covariates.periods] = design.outcomes
+    cells = np.dstack([outcomes, *covariates.values])
+    rows = (
+        [design.rows[row] + 1, time, *("NA" if np.isnan(value) else value for value in values)]
+        for row in np.argsort(design.rows)
+        for time, values in zip(times, cells[row].tolist(), strict=True)
+    )
+    _write_csv(path, ["unit", "time", "y", *columns], rows)
+
+
+def _write_names(path: Path, names: Sequence[object], numbers: np.ndarray | None = None) -> None:
+    texts = [label(name) for name in names]
+    guarded = [f"'{text}" if text.startswith("'") else escape_spreadsheet(text) for text in texts]
+    keys = range(1, len(texts) + 1) if numbers is None else numbers.tolist()
+    _write_csv(path, ["number", "name"], zip(keys, guarded, strict=True))
+
+
+def _write_csv(path: Path, header: list[str], rows: Iterable[Sequence[object]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([header, *rows])
