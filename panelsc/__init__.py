@@ -1,6 +1,6 @@
 """Synthetic control by formula: estimates, placebo tests and worst-case bounds."""
 
-from panelsc import datasets, estimators, r
+from panelsc import datasets, estimators, r, simulate
 from panelsc.errors import PanelSCError, PanelSCWarning
 from panelsc.model import SyntheticControl
 from panelsc.results import Results
@@ -15,4 +15,5 @@ __all__ = [
     "datasets",
     "estimators",
     "r",
+    "simulate",
 ]

@@ -24,3 +24,14 @@ def data_order(keys: Floats) -> Ints:
     if (np.diff(keys[order, 0]) > 0).all():
         return order
     return np.lexsort(keys.T[::-1])
+
+
+def to_unit_scale(values: Floats, scale: float) -> Floats:
+    """Divide, then drop the last bits, so that a sampler sees the same numbers in any units."""
+    return np.round(values / scale * 2.0**30) / 2.0**30
+
+
+def double_centre(matrix: Floats) -> Floats:
+    """Remove the row and column means, over the last two axes."""
+    matrix = matrix - matrix.mean(axis=-1, keepdims=True)
+    return matrix - matrix.mean(axis=-2, keepdims=True)

@@ -18,6 +18,7 @@ class Predictor:
     variable: int
     window: tuple[int, ...] | None = None
     operator: str = "mean"
+    reveals_outcome: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,14 +2,14 @@
 
 import ast
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelsc.data.covariates import OPERATORS, Covariates, Predictor
-from panelsc.data.expressions import evaluate, evaluate_constant
+from panelsc.data.expressions import columns_used, evaluate, evaluate_constant
 from panelsc.data.formula import Term, parse_terms
 from panelsc.data.periods import TimeAxis, as_list
 from panelsc.data.table import LongTable
@@ -48,7 +48,11 @@ def read_requests(items: Any, role: str, context: Mapping[str, Any]) -> list[Req
 
 
 def build_covariates(
-    requests: list[Request], training: list[Request], table: LongTable, context: Mapping[str, Any]
+    requests: list[Request],
+    training: list[Request],
+    outcome: Term,
+    table: LongTable,
+    context: Mapping[str, Any],
 ) -> Covariates:
     if training and len(training) != len(requests):
         raise PanelSCError(
@@ -59,7 +63,13 @@ def build_covariates(
     values = np.array([evaluate(term, table, context) for term in terms.values()])
 
     def resolve(group: list[Request]) -> tuple[Predictor, ...]:
-        found = [_resolve(one, list(terms).index(one.term.label), table.periods) for one in group]
+        found = []
+        for request in group:
+            predictor = _resolve(request, list(terms).index(request.term.label), table.periods)
+            own, outcomes = (
+                columns_used(one, table.frame, context) for one in (request.term, outcome)
+            )
+            found.append(replace(predictor, reveals_outcome=outcomes <= own))
         names = pd.Index([predictor.name for predictor in found])
         if names.has_duplicates:
             raise PanelSCError(f"The predictor {names[names.duplicated()][0]} is given twice.")

@@ -1,17 +1,33 @@
 """The estimators. Each is a frozen dataclass of options that turns a Problem into a Fit."""
 
 from panelsc.estimators.base import Capabilities, Detail, Estimator, Fit, Problem
+from panelsc.estimators.bayesian_robust import BayesianRobust
+from panelsc.estimators.bmc import BMC
 from panelsc.estimators.classic import Classic
+from panelsc.estimators.demeaned import Demeaned
+from panelsc.estimators.elastic_net import ElasticNet
 from panelsc.estimators.eopr import EOpR
+from panelsc.estimators.horseshoe import Horseshoe
+from panelsc.estimators.mcnnm import MCNNM
 from panelsc.estimators.registry import REGISTRY
+from panelsc.estimators.robust import Robust
+from panelsc.estimators.tasc import TASC
 
 __all__ = [
+    "BMC",
+    "MCNNM",
     "REGISTRY",
+    "TASC",
+    "BayesianRobust",
     "Capabilities",
     "Classic",
+    "Demeaned",
     "Detail",
     "EOpR",
+    "ElasticNet",
     "Estimator",
     "Fit",
+    "Horseshoe",
     "Problem",
+    "Robust",
 ]

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from panelsc.arrays import Floats, Mask
+from panelsc.estimators.posterior import NormalPosterior, SampledPosterior
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,16 @@ class Capabilities:
     any_pattern : staggered or reversed treatment, in one Problem. Otherwise cohorts are fitted
         apart, and treatment that switches off is refused.
     predictors : the terms after the bar, each aggregated to one number a unit.
+    covariates : the bare terms after the bar, as they vary over time.
+    min_fit_periods : the fewest periods in which a treated unit's outcome must be given.
     """
 
     holes: bool = False
     several_treated: bool = False
     any_pattern: bool = False
     predictors: bool = False
+    covariates: bool = False
+    min_fit_periods: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,7 @@ class Problem:
     targets : (treated units, periods). NaN in treated cells, in holes, and outside fit_periods.
     treated : (treated units, periods), true in treated cells.
     predictors, training : (predictors, donors then treated units), if the study has any.
+    covariates : (covariates, donors then treated units, periods), if the study has any.
     """
 
     donors: Floats
@@ -46,6 +52,13 @@ class Problem:
     predictors: Floats | None = None
     training: Floats | None = None
     predictor_names: list[str] = field(default_factory=list)
+    covariates: Floats | None = None
+    covariate_names: list[str] = field(default_factory=list)
+
+    @property
+    def matrix(self) -> Floats:
+        """The donors, then the targets."""
+        return np.concatenate([self.donors, self.targets])
 
     @property
     def start(self) -> int:
@@ -79,6 +92,7 @@ class Fit:
     weights : (treated units, donors), if the method has any.
     gap_scale : (treated units, periods). A method that fits the pre-period exactly gives the
         size by which its gaps are to be judged, since its pre-period error cannot say.
+    posterior : the predictive distribution of the treated cells, if the method has one.
     tuning : each value that was chosen for the user.
     details : anything else of use: numbers, or a `Detail` for an array.
     notes, warnings : messages by code. Both go into the diagnostics; warnings are also raised.
@@ -87,6 +101,7 @@ class Fit:
     counterfactual: Floats
     weights: Floats | None = None
     gap_scale: Floats | None = None
+    posterior: NormalPosterior | SampledPosterior | None = None
     tuning: Mapping[str, Any] = field(default_factory=dict)
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: Mapping[str, str] = field(default_factory=dict)

@@ -83,7 +83,7 @@ class Classic:
 
     def _fit_predictors(self, problem: Problem, predictors: Floats, notes: dict[str, str]) -> Fit:
         rule = self._rule(problem.predictor_names)
-        outcomes = np.vstack([problem.donors, problem.targets])[:, problem.known].T
+        outcomes = problem.matrix[:, problem.known].T
         found = solve_nested(
             predictors, outcomes, rule, self.is_exact, training=problem.training, seed=self.seed
         )
@@ -150,5 +150,5 @@ def _range_note(donors: Floats, target: Floats) -> dict[str, str]:
     return {
         "outside_range": f"The treated unit lies outside the donors' range in {outside} of "
         f"{len(target)} fit periods, where no average of donors can reach it. Consider a method "
-        "with an intercept, or one that extrapolates, such as 'eopr'."
+        "with an intercept, such as 'demeaned'."
     }

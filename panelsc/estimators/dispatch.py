@@ -56,6 +56,8 @@ def make_problem(design: Design, can: Capabilities) -> Problem:
         predictors=aggregate(covariates.predictors),
         training=aggregate(covariates.training),
         predictor_names=[predictor.name for predictor in covariates.predictors],
+        covariates=read_only(covariates.varying()) if can.covariates and covariates.bare else None,
+        covariate_names=[term.name for term in covariates.bare],
     )
 
 

@@ -7,13 +7,29 @@ from typing import Any
 
 from panelsc.errors import PanelSCError, show
 from panelsc.estimators.base import Estimator
+from panelsc.estimators.bayesian_robust import BayesianRobust
+from panelsc.estimators.bmc import BMC
 from panelsc.estimators.classic import Classic
+from panelsc.estimators.demeaned import Demeaned
+from panelsc.estimators.elastic_net import ElasticNet
 from panelsc.estimators.eopr import EOpR
+from panelsc.estimators.horseshoe import Horseshoe
+from panelsc.estimators.mcnnm import MCNNM
+from panelsc.estimators.robust import Robust
+from panelsc.estimators.tasc import TASC
 from panelsc.options import check_choice
 
 _ESTIMATORS: tuple[type[Estimator], ...] = (
     Classic,
     EOpR,
+    Robust,
+    BayesianRobust,
+    TASC,
+    BMC,
+    Demeaned,
+    ElasticNet,
+    Horseshoe,
+    MCNNM,
 )
 REGISTRY = MappingProxyType({estimator.name: estimator for estimator in _ESTIMATORS})
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from panelsc.data.panel import Panel
-from panelsc.errors import PanelSCError, show
+from panelsc.errors import PanelSCError, show, show_all
 from panelsc.estimators.base import Estimator
 from panelsc.estimators.registry import methods_with
 
@@ -11,14 +11,35 @@ from panelsc.estimators.registry import methods_with
 def admit(estimator: Estimator, panel: Panel) -> Panel:
     """The panel, with a caution if the estimator will pass over some of it."""
     _check_cells(estimator, panel)
-    ignored = panel.design.covariates.predictors
-    if estimator.capabilities.predictors:
+    can, covariates = estimator.capabilities, panel.design.covariates
+    if can.predictors:
         panel.check_predictors(lambda predictor: True)
-    elif ignored:
-        names = ", ".join(predictor.name for predictor in ignored)
-        message = f"{show(estimator.name)} does not use these predictors: {names}."
-        return panel.with_caution("predictors_ignored", message)
-    return panel
+        return panel
+    if can.covariates:
+        _check_covariates(estimator, panel)
+    used = covariates.bare if can.covariates else ()
+    ignored = [predictor.name for predictor in covariates.predictors if predictor not in used]
+    if not ignored:
+        return panel
+    message = f"{show(estimator.name)} does not use these predictors: {', '.join(ignored)}."
+    return panel.with_caution("predictors_ignored", message)
+
+
+def _check_covariates(estimator: Estimator, panel: Panel) -> None:
+    covariates = panel.design.covariates
+    for term, values in zip(covariates.bare, covariates.varying(), strict=True):
+        name = f"{show(estimator.name)} takes {term.name} as a time-varying covariate, but it"
+        if term.reveals_outcome:
+            raise PanelSCError(
+                f"{name} is made from the outcome, and would reveal the effect. Drop it."
+            )
+        if np.isnan(values).any():
+            raise PanelSCError(
+                f"{name} is missing at {panel.name_cells(np.isnan(values))}. Fill those cells in, "
+                "or drop it."
+            )
+        if np.ptp(values) == 0:
+            raise PanelSCError(f"{name} is constant. Drop it.")
 
 
 def _check_cells(estimator: Estimator, panel: Panel) -> None:
@@ -40,6 +61,18 @@ def _check_cells(estimator: Estimator, panel: Panel) -> None:
         raise PanelSCError(
             f"{panel.outcome} is missing at {panel.name_cells(holes)}, and {name} needs every "
             f"cell. {remedy}{_or('holes')}."
+        )
+    blank = holes[: design.n_donors].all(axis=0)
+    if blank.any():
+        periods = show_all(panel.periods.labels[blank])
+        raise PanelSCError(
+            f"No donor has a value of {panel.outcome} in {periods}. Drop those periods."
+        )
+    counts = np.sum(design.usable & ~np.isnan(design.observed), axis=1)
+    if counts.min() < can.min_fit_periods:
+        raise PanelSCError(
+            f"{name} needs at least {can.min_fit_periods} pre-periods to fit on, and "
+            f"{show(panel.treated[counts.argmin()])} has {counts.min()}."
         )
 
 

@@ -9,6 +9,7 @@ from panelsc.arrays import Floats, Mask
 from panelsc.data.design import Design
 from panelsc.errors import PanelSCError
 from panelsc.solvers.ellipsoid import Ellipsoid
+from panelsc.solvers.low_rank import fill_holes
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +45,9 @@ def bound_units(
     """Bounds at the given `radius`, or else at the donors' score in that `position`."""
     if design.n_donors < 2 and (radius is None or penalty is None):
         raise PanelSCError("Worst-case bounds need at least two donors to calibrate on.")
-    if np.isnan(design.donors).any():
-        raise PanelSCError("Worst-case bounds need donors with no missing outcomes.")
+    filled = fill_holes(design.donors)[0]
     return [
-        _bound_unit(design.donors, observed, usable, treated, position, radius, penalty)
+        _bound_unit(design.donors, filled, observed, usable, treated, position, radius, penalty)
         for observed, usable, treated in zip(
             design.observed, design.usable, design.treated, strict=True
         )
@@ -72,6 +72,7 @@ def breakdown_radius(units: list[UnitBounds], shares: Floats, observed_mean: flo
 
 def _bound_unit(
     donors: Floats,
+    filled: Floats,
     observed: Floats,
     usable: Mask,
     treated: Mask,
@@ -81,7 +82,11 @@ def _bound_unit(
 ) -> UnitBounds:
     seen = ~np.isnan(observed)
     known = usable & seen
-    ellipsoid = Ellipsoid(donors[:, known], donors[:, treated])
+    # Filled with the help of the post-period, a donor would look easier to predict than it is.
+    before = np.where(
+        np.isnan(donors[:, known]).all(axis=1, keepdims=True), filled[:, known], donors[:, known]
+    )
+    ellipsoid = Ellipsoid(fill_holes(before)[0], filled[:, treated])
     periods = int(treated.sum())
     penalty = penalty or ellipsoid.choose_penalty(np.arange(periods))
     recovery = ellipsoid.recover(observed[known], penalty)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from panelsc.arrays import Floats, Ints, Mask
 from panelsc.data.design import Design
@@ -33,9 +34,20 @@ class Timeline:
         """The mean at each step over the units `seen` there, or over all if none is."""
         if len(cells) == 1:
             return cells[0]
-        counted = self._members & seen
-        counted |= self._members & (self._total(counted) == 0)[self._steps]
+        counted = self._counted(seen)
         return self._total(np.where(counted, cells, 0)) / self._total(counted)
+
+    def cell_weights(self, treated: Mask, seen: Mask) -> csr_array:
+        """Weights on the treated cells: a row for each post step's mean, then one for the ATT."""
+        counted, steps = self._counted(seen), self._steps[treated]
+        shares = counted[treated] / self._total(counted)[steps]
+        rows, cells = np.cumsum(self.post)[steps] - 1, np.arange(len(steps))
+        places = np.append(rows, np.full(len(steps), self.post.sum())), np.tile(cells, 2)
+        return csr_array((np.append(shares, seen[treated] / seen[treated].sum()), places))
+
+    def _counted(self, seen: Mask) -> Mask:
+        counted = self._members & seen
+        return counted | (self._members & (self._total(counted) == 0)[self._steps])
 
     def _total(self, cells: np.ndarray) -> np.ndarray:
         return np.bincount(self._steps.ravel(), cells.ravel(), len(self.event_times))

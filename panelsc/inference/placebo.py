@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator
 from panelsc.estimators.dispatch import estimate
 from panelsc.inference.effects import Effects, Timeline, measure
+from panelsc.parallel import run_tasks
 
 # With this many, the 1%, 5% and 10% levels are attained exactly.
 SAMPLED_ASSIGNMENTS = 199
@@ -28,7 +30,12 @@ class PlaceboRun:
 
 
 def run_placebos(
-    estimator: Estimator, design: Design, include_treated: bool, limit: int | None, seed: int
+    estimator: Estimator,
+    design: Design,
+    include_treated: bool,
+    limit: int | None,
+    seed: int,
+    n_jobs: int | None,
 ) -> list[PlaceboRun]:
     needed = len(design.treated) + (not include_treated)
     if design.n_donors < needed:
@@ -42,11 +49,8 @@ def run_placebos(
                 f"include_treated=True would give {estimator.name!r} a donor with missing outcomes."
             )
         pool = design.in_data_order(np.arange(len(design.outcomes)))
-    timeline = Timeline(design)
-    return [
-        _run(estimator, design, timeline, pool, chosen)
-        for chosen in choose_assignments(design, limit, seed)
-    ]
+    task = partial(_run, estimator, design, Timeline(design), pool)
+    return run_tasks(task, choose_assignments(design, limit, seed), n_jobs, "Placebos")
 
 
 def choose_assignments(design: Design, limit: int | None, seed: int) -> list[Ints]:

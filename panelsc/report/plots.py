@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from panelsc.arrays import Floats
+from panelsc.errors import PanelSCError
 from panelsc.report.canvas import (
     ACCENT,
     FAINT,
@@ -52,7 +53,25 @@ def plot_band(
     return add_legend(ax)
 
 
-def plot_weights(weights: pd.Series, ax: Axes | None) -> Axes:
+def plot_singular_values(study: "Study", ax: Axes | None) -> Axes:
+    fit = study.estimate.fits[0]
+    if "singular_values" not in fit.details:
+        raise PanelSCError(f"{study.estimator.name!r} has no singular values to plot.")
+    sizes, rank = fit.details["singular_values"].values, fit.tuning["rank"]
+    ax, places = new_axes(ax), np.arange(1, np.count_nonzero(sizes) + 1)
+    ax.semilogy(places[:rank], sizes[:rank], "o", color=ACCENT, label="Kept")
+    ax.semilogy(
+        places[rank:], sizes[rank : len(places)], "o", color=INK, mfc="none", label="Dropped"
+    )
+    ax.set(xlabel="Component", ylabel="Singular value of the donors")
+    ax.locator_params(axis="x", integer=True)
+    return add_legend(ax)
+
+
+def plot_weights(study: "Study", ax: Axes | None) -> Axes:
+    if study.weights is None:
+        raise PanelSCError(f"{study.estimator.name!r} has no donor weights to plot.")
+    weights = pd.Series(study.weights, study.panel.donors)
     ranked = weights.sort_values(key=np.abs, ascending=False, kind="stable")
     weighted = ranked[ranked.abs() >= 1e-3 * ranked.abs().max()]
     shown = weighted.iloc[:_PLOTTED_WEIGHTS]

@@ -24,6 +24,9 @@ _SMALLEST_WEIGHT = 5e-4
 def summarize(results: "Results", study: "Study", placebo: bool) -> Report:
     notes = list(results.diagnostics.values())
     effect = [("ATT (mean gap after treatment)", number(results.att))]
+    posterior = study.estimate.fits[0].posterior
+    if posterior is not None and not getattr(posterior, "plug_in", False):
+        effect += _posterior_rows(results)
     if placebo:
         effect += _placebo_rows(results, notes)
     effect += _bounds_rows(results, notes)
@@ -38,6 +41,9 @@ def summarize(results: "Results", study: "Study", placebo: bool) -> Report:
         )
     if (weights := results.weights) is not None:
         tables.append(_weights_table(weights))
+    if (coefficients := results.details.get("coefficients")) is not None:
+        rows = [(label(name), _describe(coefficients.loc[name])) for name in coefficients.index]
+        tables.append(Table("Covariates", rows, "lr", ("Covariate", "Coefficient")))
     if results.balance is not None:
         tables.append(_balance_table(results))
     return Report(tables, notes)
@@ -101,12 +107,30 @@ def _placebo_rows(results: "Results", notes: list[str]) -> Rows:
     ]
 
 
+def _posterior_rows(results: "Results") -> Rows:
+    posterior, details = results.posterior(), results.details
+    rows = [
+        ("Posterior standard deviation", number(posterior.att_sd)),
+        ("Posterior 95% interval", interval(posterior.att)),
+    ]
+    if "rhat" in details:
+        rows.append(("R-hat of the ATT", f"{np.max(details['rhat']):.3f}"))
+        rows.append(("Effective sample size of the ATT", f"{np.min(details['ess']):.0f}"))
+    if "rank_posterior" in details:
+        likely = details["rank_posterior"].nlargest(3)
+        rows.append(
+            ("Posterior of the rank", ", ".join(f"{r}: {p:.2f}" for r, p in likely.items()))
+        )
+    return rows
+
+
 def _bounds_rows(results: "Results", notes: list[str]) -> Rows:
     try:
         bounds = results.worst_case_bounds()
     except PanelSCError as error:
         notes.append(str(error))
         return [("Worst-case bounds on the ATT", "n/a")]
+    notes += bounds.notes
     return [
         (f"Worst-case bounds on the ATT ({bounds.coverage:.1%})", interval(bounds.att)),
         ("Worst-case error of this estimate", number(bounds.att_worst_error)),

@@ -4,5 +4,6 @@ from panelsc.results.bounds import WorstCaseBounds
 from panelsc.results.fitted import Results
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
+from panelsc.results.posterior import Posterior
 
-__all__ = ["LeaveOneOut", "PlaceboTest", "Results", "WorstCaseBounds"]
+__all__ = ["LeaveOneOut", "PlaceboTest", "Posterior", "Results", "WorstCaseBounds"]

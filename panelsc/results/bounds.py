@@ -9,7 +9,6 @@ import pandas as pd
 from panelsc.errors import PanelSCError
 from panelsc.estimators.eopr import EOpR
 from panelsc.inference.bounds import UnitBounds, bound_units, breakdown_radius, conformal_rank
-from panelsc.inference.effects import mean_of_seen
 from panelsc.options import check_fraction, check_positive
 from panelsc.results.study import Study
 
@@ -69,7 +68,7 @@ class WorstCaseBounds:
     def att(self) -> tuple[float, float]:
         """The lower and upper bounds on the ATT."""
         shares = self._study.shares
-        centre = self._observed_mean - shares @ [unit.mean_centre for unit in self._units]
+        centre = self._study.observed_mean - shares @ [unit.mean_centre for unit in self._units]
         half = shares @ [unit.mean_half_width for unit in self._units]
         return float(centre - half), float(centre + half)
 
@@ -96,7 +95,17 @@ class WorstCaseBounds:
     @property
     def breakdown_radius(self) -> float:
         """The smallest radius at which the ATT could be zero."""
-        return breakdown_radius(list(self._units), self._study.shares, self._observed_mean)
+        return breakdown_radius(list(self._units), self._study.shares, self._study.observed_mean)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the bounds should know."""
+        holes = np.isnan(self._study.panel.design.donors).sum()
+        note = (
+            f"For the worst-case bounds, {holes} missing donor cells were filled from a low-rank "
+            "fit, so their coverage is approximate."
+        )
+        return (note,) if holes else ()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The observed path, the counterfactual and the band."""
@@ -109,8 +118,3 @@ class WorstCaseBounds:
     def __repr__(self) -> str:
         lower, upper = self.att
         return f"<WorstCaseBounds: ATT in [{lower:.6g}, {upper:.6g}], radius {self.radius:.4g}>"
-
-    @property
-    def _observed_mean(self) -> float:
-        design = self._study.panel.design
-        return mean_of_seen(design.observed[design.treated])

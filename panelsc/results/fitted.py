@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from panelsc.data.panel import Panel
-from panelsc.errors import PanelSCError, PanelSCWarning
+from panelsc.errors import PanelSCWarning
 from panelsc.estimators.base import Detail, Estimator
+from panelsc.estimators.posterior import Sampling
 from panelsc.estimators.support import admit
 from panelsc.inference.placebo import run_placebos
 from panelsc.inference.ranking import ALTERNATIVES, STATISTICS, choose_statistic
@@ -19,6 +20,7 @@ from panelsc.options import check_choice, check_count, check_flag, check_positiv
 from panelsc.results.bounds import WorstCaseBounds
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
+from panelsc.results.posterior import Posterior
 from panelsc.results.study import Study
 
 if TYPE_CHECKING:
@@ -157,6 +159,7 @@ class Results:
         include_treated: bool = False,
         max_placebos: int | None = None,
         seed: int = 0,
+        n_jobs: int | None = None,
     ) -> PlaceboTest:
         """Refit with donors in the treated units' place, and rank the real effect among theirs.
 
@@ -173,6 +176,8 @@ class Results:
         max_placebos : int, optional
             Sample this many, using `seed`. By default every donor, or 199 assignments of
             several treated units.
+        n_jobs : int, optional
+            Workers for the refits; -1 for all cores. The numbers do not depend on it.
         """
         check_choice("alternative", alternative, ALTERNATIVES)
         check_flag("include_treated", include_treated)
@@ -186,7 +191,8 @@ class Results:
         study, refits = self._study, (include_treated, max_placebos, seed)
         test = (choose_statistic(study.effects, statistic), alternative, mspe_limit)
         runs = self._cached(
-            ("refits", *refits), lambda: run_placebos(study.estimator, study.panel.design, *refits)
+            ("refits", *refits),
+            lambda: run_placebos(study.estimator, study.panel.design, *refits, n_jobs),
         )
         return self._cached(("test", *refits, *test), lambda: PlaceboTest.rank(study, runs, *test))
 
@@ -222,6 +228,13 @@ class Results:
         """
         return WorstCaseBounds.compute(self._study, alpha, radius)
 
+    def posterior(self, alpha: float = 0.05) -> Posterior:
+        """The model's own predictive distribution, with central 1 - alpha intervals.
+
+        For "bayesian_robust", "tasc", "bmc" and "horseshoe".
+        """
+        return Posterior.compute(self._study, alpha)
+
     def tidy(self) -> pd.DataFrame:
         """One row for each treated unit and period."""
         panel, design = self._study.panel, self._study.panel.design
@@ -242,30 +255,36 @@ class Results:
             }
         )
 
-    def summary(self, placebo: bool = True) -> "Summary":
+    def summary(self, placebo: bool | None = None) -> "Summary":
         """Tables that print as text, with `as_html()`, `as_latex()` and `as_csv()`.
 
-        ``placebo=False`` skips the placebo refits.
+        ``placebo=False`` skips the placebo refits. Samplers skip them unless ``placebo=True``.
         """
         from panelsc.report.summary import summarize
 
+        if placebo is None:
+            placebo = not isinstance(self.estimator, Sampling)
         check_flag("placebo", placebo)
         return summarize(self, self._study, placebo)
 
     def plot(self, kind: str = "path", ax: "Axes | None" = None) -> "Axes":
-        """Draw "path", "gaps", "weights", "placebo" or "bounds", and return the axes."""
+        """Draw a figure and return its axes.
+
+        `kind` is "path", "gaps", "weights", "placebo", "bounds", "posterior" or "singular_values".
+        """
         from panelsc.report import plots
 
-        check_choice("kind", kind, ("path", "gaps", "weights", "placebo", "bounds"))
-        if kind == "placebo":
-            return self.placebo().plot(ax)
-        if kind == "bounds":
-            return self.worst_case_bounds().plot(ax)
-        if kind == "weights":
-            if (weights := self.weights) is None:
-                raise PanelSCError(f"{self.method!r} has no donor weights to plot.")
-            return plots.plot_weights(weights, ax)
-        return (plots.plot_path if kind == "path" else plots.plot_gaps)(self._study, ax)
+        figures: dict[str, Callable[[], Axes]] = {
+            "path": lambda: plots.plot_path(self._study, ax),
+            "gaps": lambda: plots.plot_gaps(self._study, ax),
+            "weights": lambda: plots.plot_weights(self._study, ax),
+            "placebo": lambda: self.placebo().plot(ax),
+            "bounds": lambda: self.worst_case_bounds().plot(ax),
+            "posterior": lambda: self.posterior().plot(ax),
+            "singular_values": lambda: plots.plot_singular_values(self._study, ax),
+        }
+        check_choice("kind", kind, figures)
+        return figures[kind]()
 
     def compare_with_r(self) -> "RComparison":
         """Run R's Synth on the same problem through rpy2, and set its answer beside this one."""

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from panelsc.arrays import Floats, Ints
 from panelsc.data.panel import Panel
 from panelsc.errors import show_all
 from panelsc.estimators.base import Detail, Estimator
 from panelsc.estimators.dispatch import Estimate, estimate
-from panelsc.inference.effects import Effects, Timeline, measure
+from panelsc.inference.effects import Effects, Timeline, mean_of_seen, measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,16 @@ class Study:
         design = self.panel.design
         cells = np.sum(design.treated & ~np.isnan(design.observed), axis=1)
         return cells / cells.sum()
+
+    @property
+    def observed_mean(self) -> float:
+        """The mean outcome over the treated cells."""
+        return mean_of_seen(self.panel.design.observed[self.panel.design.treated])
+
+    @property
+    def cell_weights(self) -> csr_array:
+        design = self.panel.design
+        return self.timeline.cell_weights(design.treated, ~np.isnan(design.observed))
 
     @property
     def weights(self) -> Floats | None:

@@ -8,13 +8,20 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from panels import T0, factor_panel, long_model, to_long, wide_model
-from panelsc import PanelSCError
+from panelsc import PanelSCError, PanelSCWarning
 from panelsc.estimators import REGISTRY
+from panelsc.estimators.posterior import Sampling
 
-pytestmark = pytest.mark.parametrize("method", REGISTRY)
+pytestmark = [
+    pytest.mark.parametrize("method", REGISTRY),
+    # The chains here are kept short for speed.
+    pytest.mark.filterwarnings("ignore:The chains have not mixed"),
+]
 
 
 def fit(model, method, **options):
+    if issubclass(REGISTRY[method], Sampling):
+        options = {"draws": 400, "burn": 200, "chains": 2, **options}
     return model.fit(method, **options)
 
 
@@ -98,3 +105,23 @@ def test_staggered_effects_are_recovered_from_untreated_donors(method):
 def test_unknown_option_is_an_error(method):
     with pytest.raises(PanelSCError, match="no option 'nonsense'"):
         fit(wide_model(factor_panel()), method, nonsense=1)
+
+
+def test_time_varying_covariates_are_used_or_declared_unused(method):
+    data = to_long(factor_panel())
+    data["x"] = np.random.default_rng(0).normal(size=len(data))
+    data["y"] += 3 * data["x"]
+    model, can = long_model(data, "y ~ unit + year | x"), REGISTRY[method].capabilities
+    if can.covariates:
+        res = fit(model, method)
+        assert res.details["coefficients"]["x"] == pytest.approx(3, abs=0.1)
+        assert res.att == pytest.approx(0, abs=0.5)
+        with pytest.raises(PanelSCError, match="would reveal the effect"):
+            fit(long_model(data, "y ~ unit + year | I(2 * y)"), method)
+        with pytest.raises(PanelSCError, match=r"missing at \('u00', 2003\)"):
+            fit(long_model(data.assign(x=data["x"].drop(3)), "y ~ unit + year | x"), method)
+    elif can.predictors:
+        assert list(fit(model, method).balance.index) == ["x"]
+    else:
+        with pytest.warns(PanelSCWarning, match="does not use these predictors: x"):
+            fit(model, method)

@@ -1,0 +1,35 @@
+"""Synthetic control with an intercept."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from panelsc.estimators.base import Capabilities, Fit, Problem
+from panelsc.estimators.classic import NOT_UNIQUE
+from panelsc.solvers.simplex import simplex_least_squares
+
+
+@dataclass(frozen=True)
+class Demeaned:
+    """Classical weights for outcomes less each unit's mean over the fit periods.
+
+    References
+    ----------
+    Ferman and Pinto (2021), Quantitative Economics 12.
+    """
+
+    name: ClassVar[str] = "demeaned"
+    title: ClassVar[str] = "Demeaned synthetic control"
+    capabilities: ClassVar[Capabilities] = Capabilities(min_fit_periods=2)
+
+    def fit(self, problem: Problem) -> Fit:
+        known = problem.known
+        donors, target = problem.donors[:, known].T, problem.targets[0, known]
+        levels, level = donors.mean(axis=0), target.mean()
+        weights, unique = simplex_least_squares(donors - levels, target - level)
+        intercept = float(level - weights @ levels)
+        return Fit(
+            (intercept + weights @ problem.donors)[None],
+            weights[None],
+            details={"intercept": intercept},
+            notes={} if unique else {"not_unique": NOT_UNIQUE},
+        )

@@ -1,0 +1,65 @@
+"""Matrix completion with a nuclear norm penalty."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from panelsc.arrays import to_unit_scale
+from panelsc.estimators.base import Capabilities, Fit, Problem
+from panelsc.estimators.covariate_basis import covariate_basis
+from panelsc.options import check_count, check_positive
+from panelsc.solvers.low_rank import two_way_fit
+from panelsc.solvers.nuclear_norm import Completer, cross_validate
+
+
+@dataclass(frozen=True)
+class MCNNM:
+    """Unit and period effects, covariates, and a low-rank matrix L, fitted to the untreated cells.
+
+    Parameters
+    ----------
+    penalty : float, optional
+        The weight of L's nuclear norm beside the mean squared error, in the outcome's units. By
+        default it is chosen by five-fold cross-validation.
+    seed : int
+        For the folds.
+
+    References
+    ----------
+    Athey, Bayati, Doudchenko, Imbens and Khosravi (2021), Journal of the American Statistical
+    Association 116.
+    """
+
+    penalty: float | None = None
+    seed: int = 0
+
+    name: ClassVar[str] = "mcnnm"
+    title: ClassVar[str] = "Matrix completion with a nuclear norm penalty"
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        holes=True, any_pattern=True, covariates=True
+    )
+
+    def __post_init__(self) -> None:
+        check_count("seed", self.seed, 0)
+        if self.penalty is not None:
+            check_positive("penalty", self.penalty)
+
+    def fit(self, problem: Problem) -> Fit:
+        matrix = problem.matrix
+        seen = ~np.isnan(matrix)
+        basis, effects = covariate_basis(problem, seen), two_way_fit(matrix, seen)
+        scale = float(max(np.nanstd(matrix - effects), 1e-9 * np.nanstd(matrix))) or 1.0
+        scaled, per_cell = to_unit_scale(matrix - effects, scale), 2 * scale / seen.sum()
+        if self.penalty is None:
+            threshold = cross_validate(scaled, seen, basis.rows, self.seed)
+        else:
+            threshold = self.penalty / per_cell
+        found = Completer(scaled, seen, basis.rows).solve(threshold, 1e-8)
+        warning = "The completion did not converge. Give a larger penalty."
+        return Fit(
+            (effects + scale * found.fitted)[len(problem.donors) :],
+            tuning={"penalty": self.penalty or float(threshold * per_cell), "rank": found.rank},
+            details=basis.details(scale * found.coefficients),
+            warnings={} if found.converged else {"not_converged": warning},
+        )

@@ -1,0 +1,159 @@
+"""Robust synthetic control: de-noise the donors, then regress on them."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from panelsc.arrays import Floats
+from panelsc.errors import PanelSCError
+from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
+from panelsc.options import check_choice, check_count, check_flag, check_positive
+from panelsc.solvers.denoised_regression import Choice, DenoisedRegression
+from panelsc.solvers.low_rank import fill_holes, spectrum
+
+_MAX_RANK = 20
+# The paper allows any value between 0.1 and 1.
+_OMEGA = 0.5
+
+
+class Denoised(NamedTuple):
+    """A fit in rescaled units. `features` covers all periods, and `fit` the outcome's units."""
+
+    regression: DenoisedRegression
+    features: Floats
+    choice: Choice
+    scale: float
+    fit: Fit
+
+
+@dataclass(frozen=True)
+class Robust:
+    """Regression on a low-rank approximation of the donors, who may have holes.
+
+    Parameters
+    ----------
+    rank : int, optional
+    threshold : float or "universal", optional
+        Keep the singular values of at least this size. With neither `rank` nor `threshold`, the
+        rank is chosen by forward chaining.
+    regression : {"ridge", "ols", "lasso"}
+    penalty : float, optional
+        By default chosen by forward chaining. Like `threshold`, it is in rescaled units.
+    rescale : bool
+        Map the data to [-1, 1] first.
+    impute : {"iterate", "zero"}
+        Refill holes from a low-rank fit until they settle, or set them to zero as the paper does.
+    blocks : int, optional
+        Learn the weights from the fit periods averaged in this many blocks.
+
+    References
+    ----------
+    Amjad, Shah and Shen (2018), Journal of Machine Learning Research 19.
+    """
+
+    rank: int | None = None
+    threshold: float | str | None = None
+    regression: str = "ridge"
+    penalty: float | None = None
+    rescale: bool = True
+    impute: str = "iterate"
+    blocks: int | None = None
+
+    name: ClassVar[str] = "robust"
+    title: ClassVar[str] = "Robust synthetic control"
+    capabilities: ClassVar[Capabilities] = Capabilities(holes=True, min_fit_periods=2)
+
+    def __post_init__(self) -> None:
+        check_choice("regression", self.regression, ("ridge", "ols", "lasso"))
+        check_choice("impute", self.impute, ("iterate", "zero"))
+        check_flag("rescale", self.rescale)
+        if self.rank is not None:
+            check_count("rank", self.rank)
+        if self.blocks is not None:
+            check_count("blocks", self.blocks, 2)
+        if isinstance(self.threshold, str):
+            check_choice("threshold", self.threshold, ("universal",))
+        elif self.threshold is not None:
+            check_positive("threshold", self.threshold, or_zero=True)
+        if self.rank is not None and self.threshold is not None:
+            raise PanelSCError("Give rank or threshold, but not both.")
+        if self.penalty is not None:
+            check_positive("penalty", self.penalty, or_zero=self.regression != "lasso")
+            if self.regression == "ols" and self.penalty:
+                raise PanelSCError("regression='ols' takes no penalty.")
+
+    def fit(self, problem: Problem) -> Fit:
+        return self.denoise(problem, need_error=False).fit
+
+    def denoise(self, problem: Problem, need_error: bool) -> Denoised:
+        known = problem.known
+        donors, target, centre, scale = problem.donors, problem.targets[0, known], 0.0, 1.0
+        if self.rescale:
+            low = min(np.fmin.reduce(donors, axis=None), target.min())
+            high = max(np.fmax.reduce(donors, axis=None), target.max())
+            centre, scale = (high + low) / 2, (high - low) / 2 or 1.0
+            donors, target = (donors - centre) / scale, (target - centre) / scale
+        tuning: dict[str, Any] = {"regression": self.regression}
+        donors, share = self._fill(donors, tuning)
+        matrix = donors
+        if self.blocks is not None:
+            matrix, target = self._average(donors[:, known]), self._average(target)
+        sizes, vectors = spectrum(matrix)
+        ranks, notes = self._ranks(sizes, target, matrix.shape[1], share, tuning)
+        vectors, kept = vectors[: ranks[-1]].T, sizes[: ranks[-1]]
+        left = matrix @ vectors / np.where(kept > 0, kept, 1)
+        features = donors.T @ left / share
+        inputs = features[known] if self.blocks is None else vectors * kept / share
+        regression = DenoisedRegression(left, inputs, target, self.regression)
+        choice = Choice(ranks[0], self.penalty or 0.0, np.nan)
+        if need_error or len(ranks) > 1 or (self.penalty is None and self.regression != "ols"):
+            choice = regression.choose(ranks, self.penalty)
+        weights = regression.weights(choice.rank, choice.penalty)
+        path = features[:, : choice.rank] @ (weights @ left[:, : choice.rank])
+        fit = Fit(
+            (centre + scale * path)[None],
+            weights[None],
+            tuning=tuning | {"rank": choice.rank, "penalty": choice.penalty},
+            details={"singular_values": Detail(sizes, ("component",))},
+            notes=notes,
+        )
+        return Denoised(regression, features, choice, scale, fit)
+
+    def _fill(self, donors: Floats, tuning: dict[str, Any]) -> tuple[Floats, float]:
+        """Complete donors, and the share of cells by which zeros have shrunk them."""
+        holes = np.isnan(donors)
+        if not holes.any():
+            return donors, 1.0
+        if self.impute == "zero":
+            return np.nan_to_num(donors), 1 - float(holes.mean())
+        filled, tuning["imputation_rank"] = fill_holes(donors, self.rank)
+        return filled, 1.0
+
+    def _average(self, values: Floats) -> Floats:
+        """Blocks of equal length, of which the last also takes any periods left over."""
+        count, periods = self.blocks or 1, values.shape[-1]
+        if count > periods:
+            raise PanelSCError(f"blocks={count} is more than the {periods} fit periods.")
+        edges = np.arange(count) * (periods // count)
+        return np.add.reduceat(values, edges, axis=-1) / np.diff(edges, append=periods)
+
+    def _ranks(
+        self, sizes: Floats, target: Floats, periods: int, share: float, tuning: dict[str, Any]
+    ) -> tuple[range, dict[str, str]]:
+        """The ranks to choose from."""
+        available = max(int(np.count_nonzero(sizes)), 1)
+        if self.rank is not None and self.rank > len(sizes):
+            raise PanelSCError(f"rank={self.rank} is too high: the most here is {len(sizes)}.")
+        if self.threshold is None:
+            if self.rank is None:
+                return range(1, min(available, len(target), _MAX_RANK) + 1), {}
+            return range(min(self.rank, available), min(self.rank, available) + 1), {}
+        threshold = self.threshold
+        if isinstance(threshold, str):
+            variance = target.var(ddof=1) * share + share * (1 - share)
+            threshold = (2 + _OMEGA) * float(np.sqrt(periods * variance))
+        tuning["threshold"] = threshold
+        rank = min(int(np.sum(sizes >= threshold)), available)
+        note = f"No singular value reaches the threshold {threshold:.4g}, so the largest was kept."
+        return range(max(rank, 1), max(rank, 1) + 1), {} if rank else {"below_threshold": note}

@@ -1,0 +1,44 @@
+"""Posterior spreads and intervals for weighted sums of the treated cells."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import ndtri
+
+from panelsc.arrays import Floats
+from panelsc.estimators.dispatch import Estimate
+from panelsc.estimators.posterior import NormalPosterior, SampledPosterior
+
+
+def joint_draws(estimate: Estimate) -> Floats | None:
+    """(chains, draws, treated cells), if the fits are sampled. Separate fits are independent."""
+    parts = [
+        fit.posterior.draws for fit in estimate.fits if isinstance(fit.posterior, SampledPosterior)
+    ]
+    if not parts:
+        return None
+    # The fits share a seed, so their draws are shifted out of step.
+    shift = max(parts[0].shape[1] // len(parts), 1)
+    return np.concatenate(
+        [np.roll(part, index * shift, axis=1) for index, part in enumerate(parts)], axis=2
+    )
+
+
+def summarise(
+    estimate: Estimate, cells: Floats, weights: csr_array, alpha: float
+) -> tuple[Floats, Floats, Floats]:
+    """The standard deviation and central interval of each row of ``weights @ cells``."""
+    draws = joint_draws(estimate)
+    if draws is not None:
+        sums = weights @ draws.reshape(-1, draws.shape[2]).T
+        lower, upper = np.quantile(sums, [alpha / 2, 1 - alpha / 2], axis=1)
+        return sums.std(axis=1, ddof=1), lower, upper
+    variances, first = np.zeros(weights.shape[0]), 0
+    for fit in estimate.fits:
+        assert isinstance(fit.posterior, NormalPosterior)
+        block = weights[:, first : first + len(fit.posterior.noise)]
+        variances += (
+            np.sum((block @ fit.posterior.roots) ** 2, axis=1) + block**2 @ fit.posterior.noise
+        )
+        first += len(fit.posterior.noise)
+    spread, centre = np.sqrt(variances), weights @ cells
+    return spread, centre + ndtri(alpha / 2) * spread, centre - ndtri(alpha / 2) * spread

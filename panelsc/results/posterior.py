@@ -1,0 +1,90 @@
+"""A model's own predictive distribution, with labels."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from panelsc.arrays import Floats
+from panelsc.errors import PanelSCError
+from panelsc.inference.posterior import joint_draws, summarise
+from panelsc.options import check_fraction
+from panelsc.results.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    """The predictive distribution of the untreated outcomes. It is only as good as the model.
+
+    The last entry of each array is for the mean over the treated cells.
+    """
+
+    _study: Study
+    _spread: Floats
+    _lower: Floats
+    _upper: Floats
+    alpha: float
+
+    @classmethod
+    def compute(cls, study: Study, alpha: float) -> "Posterior":
+        check_fraction("alpha", alpha)
+        if study.estimate.fits[0].posterior is None:
+            raise PanelSCError(f"{study.estimator.name!r} has no posterior distribution.")
+        cells = study.estimate.counterfactual[study.panel.design.treated]
+        return cls(study, *summarise(study.estimate, cells, study.cell_weights, alpha), alpha)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The untreated outcome by post-period: its `mean`, `sd`, `lower` and `upper`."""
+        post = self._study.timeline.post
+        columns = {"sd": self._spread, "lower": self._lower, "upper": self._upper}
+        return pd.DataFrame(
+            {"mean": self._study.effects.counterfactual[post]}
+            | {name: values[:-1] for name, values in columns.items()},
+            index=self._study.steps[post],
+        )
+
+    @property
+    def att(self) -> tuple[float, float]:
+        """The central 1 - alpha interval of the ATT."""
+        observed = self._study.observed_mean
+        return float(observed - self._upper[-1]), float(observed - self._lower[-1])
+
+    @property
+    def att_sd(self) -> float:
+        return float(self._spread[-1])
+
+    @property
+    def draws(self) -> pd.DataFrame | None:
+        """Draws of the untreated outcome, a column for each post-period. None if it is normal."""
+        if (sums := self._sums()) is None:
+            return None
+        return sums.iloc[:, :-1].set_axis(self._study.steps[self._study.timeline.post], axis=1)
+
+    @property
+    def att_draws(self) -> pd.Series | None:
+        if (sums := self._sums()) is None:
+            return None
+        return (self._study.observed_mean - sums.iloc[:, -1]).rename("att")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The observed path, the counterfactual and its predictive band."""
+        from panelsc.report.plots import plot_band
+
+        table, name = self.table, f"Predictive interval ({1 - self.alpha:.0%})"
+        return plot_band(self._study, table["lower"], table["upper"], name, ax)
+
+    def __repr__(self) -> str:
+        lower, upper = self.att
+        return f"<Posterior: ATT in [{lower:.6g}, {upper:.6g}] with probability {1 - self.alpha:g}>"
+
+    def _sums(self) -> pd.DataFrame | None:
+        draws = joint_draws(self._study.estimate)
+        if draws is None:
+            return None
+        index = pd.MultiIndex.from_product(map(np.arange, draws.shape[:2]), names=["chain", "draw"])
+        return pd.DataFrame((self._study.cell_weights @ draws.reshape(len(index), -1).T).T, index)

@@ -1,0 +1,200 @@
+"""Seeded panels with a known counterfactual, from the papers behind the estimators.
+
+Units are numbered from 0, which is treated, and periods from 1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from panelsc.arrays import Floats
+from panelsc.errors import PanelSCError
+from panelsc.model import SyntheticControl
+from panelsc.options import check_choice, check_count, check_positive
+
+__all__ = ["Simulation", "eopr", "robust", "staggered", "tanaka", "tasc"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """A simulated study.
+
+    Attributes
+    ----------
+    data : a long frame of `unit`, `time`, `treated`, the outcome `y`, the untreated outcome `y0`,
+        and `signal`, which is `y0` without its noise.
+    att : the true effect on the treated.
+    """
+
+    data: pd.DataFrame
+    att: float
+
+    @property
+    def counterfactual(self) -> pd.Series:
+        """Unit 0's true untreated outcome."""
+        return self._first_unit("y0")
+
+    @property
+    def signal(self) -> pd.Series:
+        """The same without its noise."""
+        return self._first_unit("signal")
+
+    @property
+    def t0(self) -> int:
+        """Unit 0's first treated period."""
+        return int(self._first_unit("treated").idxmax())
+
+    def model(self) -> SyntheticControl:
+        return SyntheticControl.from_formula("y ~ unit + time", self.data, treatment="treated")
+
+    def _first_unit(self, column: str) -> pd.Series:
+        return self.data.loc[self.data["unit"] == 0].set_index("time")[column]
+
+
+def robust(
+    units: int = 100,
+    pre: int = 1600,
+    post: int = 400,
+    *,
+    noise: float = 1.0,
+    missing: float = 0.0,
+    effect: float = 0.0,
+    seed: int = 0,
+) -> Simulation:
+    """Amjad, Shah and Shen (2018, section 5.3): a unit level and trend, and shared cycles.
+
+    `missing` is the share of donor cells to remove at random.
+    """
+    generator = _start(units, pre, post, noise, seed)
+    check_positive("missing", missing, or_zero=True)
+    if missing >= 1:
+        raise PanelSCError(f"missing is a share below 1, not {missing}.")
+    time, level = np.arange(1, pre + post + 1), generator.uniform(size=(units, 1))
+    trend = 0.3 * time / time[-1] * np.exp(time / time[-1])
+    first, second, third, fourth = np.radians(
+        [time % 360, time % 180, 2 * time % 360, 2 * time % 180]
+    )
+    cycles = np.cos(first) + 0.5 * np.sin(second) + 1.5 * np.cos(third) - 0.5 * np.sin(fourth)
+    signal = level * (1 + trend) + cycles
+    outcomes = signal + generator.normal(0, noise, signal.shape)
+    outcomes[1:][generator.random(outcomes[1:].shape) < missing] = np.nan
+    return _assemble(signal, outcomes, [pre], effect)
+
+
+def eopr(
+    units: int = 50,
+    pre: int = 25,
+    post: int = 100,
+    *,
+    noise: float = 1.0,
+    effect: float = 0.0,
+    seed: int = 0,
+) -> Simulation:
+    """The ellipsoidal optimal recovery paper's logistic model (its section 5.2).
+
+    The treated unit's signal is a mean of the donors' with uniform random weights.
+    """
+    generator = _start(units, pre, post, noise, seed)
+    rows = generator.choice(generator.uniform(size=10), (units, 1))
+    columns = generator.choice(generator.uniform(size=10), pre + post)
+    signal = 10 / (1 + np.exp(-rows - columns - rows * columns))
+    signal[0] = np.average(signal[1:], axis=0, weights=generator.uniform(size=units - 1))
+    return _assemble(signal, signal + generator.normal(0, noise, signal.shape), [pre], effect)
+
+
+def tanaka(
+    kind: str = "independent",
+    units: int = 20,
+    pre: int = 10,
+    post: int = 20,
+    *,
+    noise: float = 1.0,
+    effect: float = 0.0,
+    seed: int = 0,
+) -> Simulation:
+    """Tanaka (2021, section 3.1): "independent" or "dependent" factors, or "weighted" donors."""
+    check_choice("kind", kind, ("independent", "dependent", "weighted"))
+    generator, periods = _start(units, pre, post, noise, seed), pre + post
+    if kind != "weighted":
+        persistence = np.array([0.6, 0.4, 0.2]) * (kind == "dependent")
+        factors = _autoregression(np.diag(persistence), generator.normal(size=(periods, 3)))
+        signal = generator.normal(size=(units, 3)) @ factors.T
+        return _assemble(signal, signal + generator.normal(0, noise, signal.shape), [pre], effect)
+    check_count("units", units, 4)
+    means = np.resize(
+        np.repeat([10, 20, 30, 40, 15, 25, 35, 45], [1, 1, 1, 1, 6, 10, 10, 9]), units - 1
+    )
+    common, own = generator.normal(size=periods), generator.normal(size=(units - 1, periods))
+    donors = means[:, None] + np.sqrt(0.5) * common + np.sqrt(9.5) * own
+    signal = np.vstack([np.array([3, 2, 1]) @ donors[:3], donors])
+    outcomes = signal.copy()
+    outcomes[0] += generator.normal(0, noise, periods)
+    return _assemble(signal, outcomes, [pre], effect)
+
+
+def tasc(
+    units: int = 30,
+    pre: int = 50,
+    post: int = 20,
+    *,
+    rank: int = 2,
+    noise: float = 1.0,
+    effect: float = 0.0,
+    seed: int = 0,
+) -> Simulation:
+    """Time-aware synthetic control's state-space model, with a state that decays by 5% a period."""
+    generator = _start(units, pre, post, noise, seed)
+    check_count("rank", rank)
+    states = _autoregression(0.95 * np.eye(rank), generator.normal(size=(pre + post, rank)))
+    signal = generator.normal(size=(units, rank)) @ states.T
+    return _assemble(signal, signal + generator.normal(0, noise, signal.shape), [pre], effect)
+
+
+def staggered(
+    units: int = 40,
+    pre: int = 20,
+    post: int = 10,
+    *,
+    treated: int = 9,
+    noise: float = 0.5,
+    effect: float = 2.0,
+    seed: int = 0,
+) -> Simulation:
+    """Two-way effects and two factors. The first `treated` units adopt at three dates."""
+    generator = _start(units, pre, post, noise, seed)
+    check_count("treated", treated)
+    if treated >= units:
+        raise PanelSCError(f"treated={treated} leaves no donors among {units} units.")
+    factors = _autoregression(0.8 * np.eye(3), generator.normal(0, 0.6, (pre + post, 3)))
+    loadings = np.column_stack([np.ones(units), generator.normal(size=(units, 2))])
+    signal = generator.normal(10, 1, (units, 1)) + loadings @ factors.T
+    starts = [pre + unit % 3 * post // 3 for unit in range(treated)]
+    return _assemble(signal, signal + generator.normal(0, noise, signal.shape), starts, effect)
+
+
+def _start(units: int, pre: int, post: int, noise: float, seed: int) -> np.random.Generator:
+    check_count("units", units, 2)
+    check_count("pre", pre)
+    check_count("post", post)
+    check_count("seed", seed, 0)
+    check_positive("noise", noise, or_zero=True)
+    return np.random.default_rng(seed)
+
+
+def _autoregression(transition: Floats, shocks: Floats) -> Floats:
+    states = shocks.copy()
+    for t in range(1, len(states)):
+        states[t] += transition @ states[t - 1]
+    return states
+
+
+def _assemble(signal: Floats, untreated: Floats, starts: list[int], effect: float) -> Simulation:
+    units, periods = np.meshgrid(*map(np.arange, signal.shape), indexing="ij")
+    treated = np.zeros(signal.shape, dtype=int)
+    treated[: len(starts)] = periods[0] >= np.array(starts)[:, None]
+    columns = {"unit": units, "time": periods + 1, "treated": treated}
+    columns |= {"y": untreated + effect * treated, "y0": untreated, "signal": signal}
+    return Simulation(
+        pd.DataFrame({name: cells.ravel() for name, cells in columns.items()}), effect
+    )

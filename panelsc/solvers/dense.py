@@ -1,0 +1,36 @@
+"""Cholesky factors and solves inside kernels, on the leading `size` rows of small matrices."""
+
+import math
+
+from panelsc.arrays import Floats
+from panelsc.solvers.compiled import helper
+
+
+@helper
+def cholesky(matrix: Floats, first: int, size: int) -> None:
+    """Overwrite the lower triangle with its factor, of which the `first` rows are there already."""
+    for i in range(first, size):
+        for j in range(i + 1):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= matrix[i, k] * matrix[j, k]
+            matrix[i, j] = total / matrix[j, j] if j < i else math.sqrt(total)
+
+
+@helper
+def forward(lower: Floats, vector: Floats, size: int) -> None:
+    """Overwrite `vector` with ``inv(lower) @ vector``."""
+    for i in range(size):
+        total = vector[i]
+        for k in range(i):
+            total -= lower[i, k] * vector[k]
+        vector[i] = total / lower[i, i]
+
+
+@helper
+def backward(lower: Floats, vector: Floats, size: int) -> None:
+    """Overwrite `vector` with ``inv(lower.T) @ vector``."""
+    for i in range(size - 1, -1, -1):
+        vector[i] /= lower[i, i]
+        for k in range(i):
+            vector[k] -= lower[i, k] * vector[i]

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from panels import factor_panel, long_model, prop99_model, to_long
+from panelsc import PanelSCWarning, simulate
+
+QUICK = {"draws": 400, "burn": 200, "chains": 2}
+
+
+def test_prop99_at_the_defaults():
+    res = prop99_model().fit("bmc")
+    posterior = res.posterior(0.1)
+    assert res.att == pytest.approx(-16, abs=1)
+    assert_allclose(posterior.att, (-27, -6), atol=1)
+    assert res.details["rhat"] < 1.01
+    assert res.details["ess"] > 1000
+    assert res.details["rank_posterior"].sum() == pytest.approx(1)
+    assert posterior.draws.shape == (6000, 12)
+    assert_allclose(posterior.draws.mean(), posterior.table["mean"], atol=0.5)
+    assert_allclose(posterior.att_draws.quantile([0.05, 0.95]), posterior.att)
+    summary = str(res.summary())
+    assert all(part in summary for part in ("R-hat", "Effective sample size", "rank"))
+    assert "Placebo" not in summary
+
+
+def test_finds_the_rank_of_a_simulated_panel():
+    res = simulate.tanaka(units=30, pre=40, noise=0.5).model().fit("bmc", **QUICK)
+    assert res.details["rank_posterior"].idxmax() == 3
+
+
+@pytest.mark.parametrize("errors", ["normal", "t", "ar1"])
+def test_treatment_that_switches_off(errors):
+    data = to_long(factor_panel())
+    data["d"] = (data["unit"] == "u00") & data["year"].isin([2005, 2006, 2015])
+    data["y"] += 4 * data["d"]
+    res = long_model(data, treatment="d").fit("bmc", errors=errors, max_rank=5, **QUICK)
+    assert res.att == pytest.approx(4, abs=0.3)
+    assert list(res.posterior().table.index) == [2005, 2006, 2015]
+
+
+def test_short_chains_warn():
+    with pytest.warns(PanelSCWarning, match="not mixed well"):
+        res = prop99_model().fit("bmc", draws=10, burn=0)
+    assert np.isfinite(res.att)
