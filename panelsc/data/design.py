@@ -93,6 +93,13 @@ class Design:
         donors = np.arange(self.n_donors)
         return self.select(donors, self.n_donors + targets, self.treated[targets])
 
+    def with_mean_target(self) -> "Design":
+        """The treated units, which must share a pattern, replaced by their mean."""
+        single, count = self.with_targets(np.arange(1)), self.n_donors
+        single.outcomes[count] = self.observed.mean(axis=0)
+        single.covariates.values[:, count] = self.covariates.values[:, count:].mean(axis=1)
+        return single
+
     def without_donor(self, donor: int) -> "Design":
         rows = np.arange(len(self.outcomes))
         donors = np.delete(rows[: self.n_donors], donor)

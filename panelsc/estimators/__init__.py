@@ -1,33 +1,43 @@
 """The estimators. Each is a frozen dataclass of options that turns a Problem into a Fit."""
 
+from panelsc.estimators.augmented import Augmented
 from panelsc.estimators.base import Capabilities, Detail, Estimator, Fit, Problem
 from panelsc.estimators.bayesian_robust import BayesianRobust
 from panelsc.estimators.bmc import BMC
 from panelsc.estimators.classic import Classic
 from panelsc.estimators.demeaned import Demeaned
+from panelsc.estimators.did import DiD
 from panelsc.estimators.elastic_net import ElasticNet
 from panelsc.estimators.eopr import EOpR
 from panelsc.estimators.horseshoe import Horseshoe
+from panelsc.estimators.ife import IFE
 from panelsc.estimators.mcnnm import MCNNM
+from panelsc.estimators.penalized import Penalized
 from panelsc.estimators.registry import REGISTRY
 from panelsc.estimators.robust import Robust
+from panelsc.estimators.sdid import SDID
 from panelsc.estimators.tasc import TASC
 
 __all__ = [
     "BMC",
+    "IFE",
     "MCNNM",
     "REGISTRY",
+    "SDID",
     "TASC",
+    "Augmented",
     "BayesianRobust",
     "Capabilities",
     "Classic",
     "Demeaned",
     "Detail",
+    "DiD",
     "EOpR",
     "ElasticNet",
     "Estimator",
     "Fit",
     "Horseshoe",
+    "Penalized",
     "Problem",
     "Robust",
 ]

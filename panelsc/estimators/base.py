@@ -22,6 +22,9 @@ class Capabilities:
         apart, and treatment that switches off is refused.
     predictors : the terms after the bar, each aggregated to one number a unit.
     covariates : the bare terms after the bar, as they vary over time.
+    conformal : a Problem with no treated cells, once its tuning is given as options. Its
+        residuals must then treat all periods alike.
+    simplex : its weights are least squares on the simplex, with any intercept in the details.
     min_fit_periods : the fewest periods in which a treated unit's outcome must be given.
     """
 
@@ -30,6 +33,8 @@ class Capabilities:
     any_pattern: bool = False
     predictors: bool = False
     covariates: bool = False
+    conformal: bool = False
+    simplex: bool = False
     min_fit_periods: int = 1
 
 
@@ -106,6 +111,11 @@ class Fit:
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: Mapping[str, str] = field(default_factory=dict)
     warnings: Mapping[str, str] = field(default_factory=dict)
+
+
+def tuning_donors(count: int) -> range:
+    """The donors that stand in for the treated unit in tuning: at most 50, evenly spread."""
+    return range(0, count, -(-count // 50))
 
 
 @runtime_checkable

@@ -47,7 +47,9 @@ class Classic:
 
     name: ClassVar[str] = "classic"
     title: ClassVar[str] = "Classical synthetic control"
-    capabilities: ClassVar[Capabilities] = Capabilities(predictors=True)
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        predictors=True, conformal=True, simplex=True
+    )
 
     def __post_init__(self) -> None:
         check_count("seed", self.seed, 0)

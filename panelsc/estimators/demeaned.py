@@ -19,7 +19,9 @@ class Demeaned:
 
     name: ClassVar[str] = "demeaned"
     title: ClassVar[str] = "Demeaned synthetic control"
-    capabilities: ClassVar[Capabilities] = Capabilities(min_fit_periods=2)
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        conformal=True, simplex=True, min_fit_periods=2
+    )
 
     def fit(self, problem: Problem) -> Fit:
         known = problem.known

@@ -7,12 +7,11 @@ import numpy as np
 
 from panelsc.arrays import Floats, Mask
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Capabilities, Fit, Problem
+from panelsc.estimators.base import Capabilities, Fit, Problem, tuning_donors
 from panelsc.options import check_positive
 
 _MIXES = (0.1, 0.5, 0.9)
 _PENALTIES = np.logspace(0, -4, 13)
-_MAX_PLACEBOS = 50
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class ElasticNet:
 
     name: ClassVar[str] = "elastic_net"
     title: ClassVar[str] = "Elastic net synthetic control"
-    capabilities: ClassVar[Capabilities] = Capabilities(min_fit_periods=2)
+    capabilities: ClassVar[Capabilities] = Capabilities(conformal=True, min_fit_periods=2)
 
     def __post_init__(self) -> None:
         if self.penalty is not None:
@@ -76,7 +75,7 @@ class ElasticNet:
         penalties = _PENALTIES if self.penalty is None else np.array([self.penalty], dtype=float)
         mixes = _MIXES if self.l1_ratio is None else (self.l1_ratio,)
         errors, after = np.zeros((len(mixes), len(penalties))), donors[:, post]
-        for donor in range(0, len(donors), -(-len(donors) // _MAX_PLACEBOS)):
+        for donor in tuning_donors(len(donors)):
             others = np.arange(len(donors)) != donor
             block, paths = gram[others][:, others], after[others]
             for row, mix in zip(errors, mixes, strict=True):

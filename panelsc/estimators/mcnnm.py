@@ -7,7 +7,7 @@ import numpy as np
 
 from panelsc.arrays import to_unit_scale
 from panelsc.estimators.base import Capabilities, Fit, Problem
-from panelsc.estimators.covariate_basis import covariate_basis
+from panelsc.estimators.covariate_effects import CovariateBasis, coefficient_details
 from panelsc.options import check_count, check_positive
 from panelsc.solvers.low_rank import two_way_fit
 from panelsc.solvers.nuclear_norm import Completer, cross_validate
@@ -37,7 +37,7 @@ class MCNNM:
     name: ClassVar[str] = "mcnnm"
     title: ClassVar[str] = "Matrix completion with a nuclear norm penalty"
     capabilities: ClassVar[Capabilities] = Capabilities(
-        holes=True, any_pattern=True, covariates=True
+        holes=True, any_pattern=True, covariates=True, conformal=True
     )
 
     def __post_init__(self) -> None:
@@ -48,7 +48,7 @@ class MCNNM:
     def fit(self, problem: Problem) -> Fit:
         matrix = problem.matrix
         seen = ~np.isnan(matrix)
-        basis, effects = covariate_basis(problem, seen), two_way_fit(matrix, seen)
+        basis, effects = CovariateBasis.build(problem, seen), two_way_fit(matrix, seen)
         scale = float(max(np.nanstd(matrix - effects), 1e-9 * np.nanstd(matrix))) or 1.0
         scaled, per_cell = to_unit_scale(matrix - effects, scale), 2 * scale / seen.sum()
         if self.penalty is None:
@@ -60,6 +60,6 @@ class MCNNM:
         return Fit(
             (effects + scale * found.fitted)[len(problem.donors) :],
             tuning={"penalty": self.penalty or float(threshold * per_cell), "rank": found.rank},
-            details=basis.details(scale * found.coefficients),
+            details=coefficient_details(problem, basis.coefficients(scale * found.coefficients)),
             warnings={} if found.converged else {"not_converged": warning},
         )

@@ -6,16 +6,21 @@ from types import MappingProxyType
 from typing import Any
 
 from panelsc.errors import PanelSCError, show
+from panelsc.estimators.augmented import Augmented
 from panelsc.estimators.base import Estimator
 from panelsc.estimators.bayesian_robust import BayesianRobust
 from panelsc.estimators.bmc import BMC
 from panelsc.estimators.classic import Classic
 from panelsc.estimators.demeaned import Demeaned
+from panelsc.estimators.did import DiD
 from panelsc.estimators.elastic_net import ElasticNet
 from panelsc.estimators.eopr import EOpR
 from panelsc.estimators.horseshoe import Horseshoe
+from panelsc.estimators.ife import IFE
 from panelsc.estimators.mcnnm import MCNNM
+from panelsc.estimators.penalized import Penalized
 from panelsc.estimators.robust import Robust
+from panelsc.estimators.sdid import SDID
 from panelsc.estimators.tasc import TASC
 from panelsc.options import check_choice
 
@@ -30,6 +35,11 @@ _ESTIMATORS: tuple[type[Estimator], ...] = (
     ElasticNet,
     Horseshoe,
     MCNNM,
+    DiD,
+    SDID,
+    Augmented,
+    Penalized,
+    IFE,
 )
 REGISTRY = MappingProxyType({estimator.name: estimator for estimator in _ESTIMATORS})
 

@@ -62,7 +62,9 @@ class Robust:
 
     name: ClassVar[str] = "robust"
     title: ClassVar[str] = "Robust synthetic control"
-    capabilities: ClassVar[Capabilities] = Capabilities(holes=True, min_fit_periods=2)
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        holes=True, conformal=True, min_fit_periods=2
+    )
 
     def __post_init__(self) -> None:
         check_choice("regression", self.regression, ("ridge", "ols", "lasso"))

@@ -7,7 +7,8 @@ from scipy.sparse import csr_array
 
 from panelsc.arrays import Floats, Ints, Mask
 from panelsc.data.design import Design
-from panelsc.estimators.dispatch import Estimate
+from panelsc.estimators.base import Estimator
+from panelsc.estimators.dispatch import Estimate, estimate
 
 # Gaps this small beside the outcome are rounding error.
 _ROUNDING = 1e-10
@@ -27,7 +28,7 @@ class Timeline:
         self._steps: Ints = np.arange(periods) + (starts.max() - starts)[:, None]
         self.event_times: Ints = np.arange(-starts.max(), periods - starts.min())
         self.pre: Mask = self.event_times < 0
-        self.post: Mask = self._total(design.treated) > 0
+        self.post: Mask = self.total(design.treated) > 0
         self._members: Mask = design.treated | ~self.post[self._steps]
 
     def average(self, cells: Floats, seen: Mask) -> Floats:
@@ -35,21 +36,22 @@ class Timeline:
         if len(cells) == 1:
             return cells[0]
         counted = self._counted(seen)
-        return self._total(np.where(counted, cells, 0)) / self._total(counted)
+        return self.total(np.where(counted, cells, 0)) / self.total(counted)
 
     def cell_weights(self, treated: Mask, seen: Mask) -> csr_array:
         """Weights on the treated cells: a row for each post step's mean, then one for the ATT."""
         counted, steps = self._counted(seen), self._steps[treated]
-        shares = counted[treated] / self._total(counted)[steps]
+        shares = counted[treated] / self.total(counted)[steps]
         rows, cells = np.cumsum(self.post)[steps] - 1, np.arange(len(steps))
         places = np.append(rows, np.full(len(steps), self.post.sum())), np.tile(cells, 2)
         return csr_array((np.append(shares, seen[treated] / seen[treated].sum()), places))
 
     def _counted(self, seen: Mask) -> Mask:
         counted = self._members & seen
-        return counted | (self._members & (self._total(counted) == 0)[self._steps])
+        return counted | (self._members & (self.total(counted) == 0)[self._steps])
 
-    def _total(self, cells: np.ndarray) -> np.ndarray:
+    def total(self, cells: np.ndarray) -> np.ndarray:
+        """The sum over units at each step."""
         return np.bincount(self._steps.ravel(), cells.ravel(), len(self.event_times))
 
 
@@ -86,6 +88,10 @@ def measure(observed: Floats, treated: Mask, estimate: Estimate, timeline: Timel
         post_rmspe=root_mean_square(gaps[timeline.post]),
         rounding=_ROUNDING * float(np.abs(counterfactual).max()),
     )
+
+
+def refit(estimator: Estimator, design: Design) -> Effects:
+    return measure(design.observed, design.treated, estimate(estimator, design), Timeline(design))
 
 
 def mean_of_seen(values: Floats) -> float:

@@ -53,6 +53,22 @@ def plot_band(
     return add_legend(ax)
 
 
+def plot_event_study(study: "Study", limits: Floats, name: str, ax: Axes | None) -> Axes:
+    ax, timeline, gaps = new_axes(ax), study.timeline, study.effects.gaps
+    times, pre, post = timeline.event_times, timeline.pre, timeline.post
+    ax.axhline(0, color="0.4", linewidth=0.8)
+    ax.axvline(-0.5, color="0.4", linestyle=":", linewidth=1)
+    ax.plot(times[pre], gaps[pre], "o", color="0.4", mfc="white", ms=4, label="Pre-period gap")
+    ax.plot(times[post], gaps[post], "o", color=ACCENT, ms=5, label="Effect")
+    finite = np.where(np.isfinite(limits), limits, np.nan)
+    if np.isinf(limits).any():
+        name += ", unbounded where not drawn"
+    ax.vlines(times[post], *finite, color=ACCENT, label=literal(name))
+    ax.set(xlabel="Periods since treatment", ylabel=literal(f"Gap in {study.panel.outcome}"))
+    ax.locator_params(axis="x", integer=True)
+    return add_legend(ax)
+
+
 def plot_singular_values(study: "Study", ax: Axes | None) -> Axes:
     fit = study.estimate.fits[0]
     if "singular_values" not in fit.details:

@@ -41,9 +41,17 @@ def summarize(results: "Results", study: "Study", placebo: bool) -> Report:
         )
     if (weights := results.weights) is not None:
         tables.append(_weights_table(weights))
+    if study.panel.design.is_staggered:
+        rows = [
+            (label(cohort), str(units), str(cells), number(att))
+            for cohort, att, units, cells in results.effects("cohort").itertuples()
+        ]
+        tables.insert(
+            2, Table("Effect by cohort", rows, "lrrr", ("Cohort", "Units", "Cells", "ATT"))
+        )
     if (coefficients := results.details.get("coefficients")) is not None:
-        rows = [(label(name), _describe(coefficients.loc[name])) for name in coefficients.index]
-        tables.append(Table("Covariates", rows, "lr", ("Covariate", "Coefficient")))
+        terms = [(label(name), _describe(coefficients.loc[name])) for name in coefficients.index]
+        tables.append(Table("Covariates", terms, "lr", ("Covariate", "Coefficient")))
     if results.balance is not None:
         tables.append(_balance_table(results))
     return Report(tables, notes)

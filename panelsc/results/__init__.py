@@ -2,8 +2,17 @@
 
 from panelsc.results.bounds import WorstCaseBounds
 from panelsc.results.fitted import Results
+from panelsc.results.interval import ConformalPValues, Interval
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
 from panelsc.results.posterior import Posterior
 
-__all__ = ["LeaveOneOut", "PlaceboTest", "Posterior", "Results", "WorstCaseBounds"]
+__all__ = [
+    "ConformalPValues",
+    "Interval",
+    "LeaveOneOut",
+    "PlaceboTest",
+    "Posterior",
+    "Results",
+    "WorstCaseBounds",
+]

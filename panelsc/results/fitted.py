@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from panelsc.data.panel import Panel
@@ -14,10 +13,13 @@ from panelsc.errors import PanelSCWarning
 from panelsc.estimators.base import Detail, Estimator
 from panelsc.estimators.posterior import Sampling
 from panelsc.estimators.support import admit
-from panelsc.inference.placebo import run_placebos
+from panelsc.inference.effects import Effects
+from panelsc.inference.placebo import PlaceboRun, run_placebos
 from panelsc.inference.ranking import ALTERNATIVES, STATISTICS, choose_statistic
-from panelsc.options import check_choice, check_count, check_flag, check_positive
+from panelsc.options import check_choice, check_count, check_flag, check_fraction, check_positive
+from panelsc.results import cells
 from panelsc.results.bounds import WorstCaseBounds
+from panelsc.results.interval import NULLS, ConformalPValues, Interval
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
 from panelsc.results.posterior import Posterior
@@ -108,6 +110,11 @@ class Results:
         return self._study.label(Detail(weights.T, ("donor", "treated")))
 
     @property
+    def time_weights(self) -> Any:
+        """The pre-periods' weights in "sdid"; None for other methods."""
+        return self.details.get("time_weights")
+
+    @property
     def v(self) -> Any:
         """The predictors' weights, which sum to one; None without predictors."""
         return self.details.get("v")
@@ -181,20 +188,57 @@ class Results:
         """
         check_choice("alternative", alternative, ALTERNATIVES)
         check_flag("include_treated", include_treated)
-        check_count("seed", seed, 0)
         if statistic is not None:
             check_choice("statistic", statistic, STATISTICS)
         if mspe_limit is not None:
             check_positive("mspe_limit", mspe_limit)
-        if max_placebos is not None:
-            check_count("max_placebos", max_placebos)
         study, refits = self._study, (include_treated, max_placebos, seed)
         test = (choose_statistic(study.effects, statistic), alternative, mspe_limit)
-        runs = self._cached(
-            ("refits", *refits),
-            lambda: run_placebos(study.estimator, study.panel.design, *refits, n_jobs),
-        )
+        runs = self._placebo_runs(*refits, n_jobs)
         return self._cached(("test", *refits, *test), lambda: PlaceboTest.rank(study, runs, *test))
+
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        method: str | None = None,
+        *,
+        draws: int = 200,
+        max_placebos: int | None = None,
+        seed: int = 0,
+        n_jobs: int | None = None,
+    ) -> Interval:
+        """Intervals of level 1 - alpha for the effect in each post-period and for the ATT.
+
+        Parameters
+        ----------
+        method : str, optional
+            "placebo", "placebo_scaled", "placebo_se", "jackknife", "bootstrap", "conformal",
+            "prediction" or "posterior". By default "placebo", or "jackknife" when the treated
+            units are too many for the donors to stand in for.
+        draws : int
+            The replications of "bootstrap" and "prediction".
+        max_placebos, seed, n_jobs
+            As in `placebo`.
+        """
+        check_fraction("alpha", alpha)
+        check_count("draws", draws, 2)
+        check_count("seed", seed, 0)
+        design = self._study.panel.design
+        if method is None:
+            method = "jackknife" if 1 < design.n_donors <= len(design.treated) else "placebo"
+        check_choice("method", method, NULLS)
+
+        def placebos() -> list[Effects]:
+            return [run.effects for run in self._placebo_runs(False, max_placebos, seed, n_jobs)]
+
+        return self._cached(
+            ("interval", alpha, method, draws, str(max_placebos), seed),
+            lambda: Interval.compute(self._study, method, alpha, placebos, draws, seed, n_jobs),
+        )
+
+    def conformal_test(self, effect: Any = 0.0) -> ConformalPValues:
+        """Joint and per-period p-values for an effect: one number, or one for each post-period."""
+        return ConformalPValues.compute(self._study, effect)
 
     def placebo_in_time(self, t0: Any, *, keep_post: bool = False) -> "Results":
         """Refit as if treatment had begun at the earlier `t0`.
@@ -205,13 +249,13 @@ class Results:
         check_flag("keep_post", keep_post)
         return fit_panel(self.estimator, self._study.panel.backdate(t0, keep_post))
 
-    def leave_one_out(self, *, min_weight: float = 1e-3) -> LeaveOneOut:
+    def leave_one_out(self, *, min_weight: float = 1e-3, n_jobs: int | None = None) -> LeaveOneOut:
         """Refit without each donor whose weight exceeds `min_weight` in size.
 
         For a method without weights, each donor is dropped in turn.
         """
         check_positive("min_weight", min_weight, or_zero=True)
-        return LeaveOneOut.run(self._study, min_weight)
+        return LeaveOneOut.run(self._study, min_weight, n_jobs)
 
     def worst_case_bounds(
         self, alpha: float | None = None, radius: float | None = None
@@ -237,23 +281,12 @@ class Results:
 
     def tidy(self) -> pd.DataFrame:
         """One row for each treated unit and period."""
-        panel, design = self._study.panel, self._study.panel.design
-        order = np.argsort(design.rows[design.n_donors :])
-        targets, periods = np.divmod(np.arange(design.treated.size), len(panel.periods))
-        targets = order[targets]
-        observed = design.observed[targets, periods]
-        counterfactual = self._study.estimate.counterfactual[targets, periods]
-        return pd.DataFrame(
-            {
-                "unit": panel.treated[targets],
-                "time": panel.periods.labels[periods],
-                "event_time": periods - design.starts[targets],
-                "treated": design.treated[targets, periods],
-                "observed": observed,
-                "counterfactual": counterfactual,
-                "gap": observed - counterfactual,
-            }
-        )
+        return cells.tidy(self._study)
+
+    def effects(self, by: str = "unit") -> pd.DataFrame:
+        """The mean gap over the treated cells of each "unit", "cohort", "event_time" or "time"."""
+        check_choice("by", by, cells.GROUPS)
+        return cells.effects_by(self._study, by)
 
     def summary(self, placebo: bool | None = None) -> "Summary":
         """Tables that print as text, with `as_html()`, `as_latex()` and `as_csv()`.
@@ -270,7 +303,8 @@ class Results:
     def plot(self, kind: str = "path", ax: "Axes | None" = None) -> "Axes":
         """Draw a figure and return its axes.
 
-        `kind` is "path", "gaps", "weights", "placebo", "bounds", "posterior" or "singular_values".
+        `kind` is "path", "gaps", "weights", "placebo", "bounds", "event_study", "posterior" or
+        "singular_values".
         """
         from panelsc.report import plots
 
@@ -280,6 +314,7 @@ class Results:
             "weights": lambda: plots.plot_weights(self._study, ax),
             "placebo": lambda: self.placebo().plot(ax),
             "bounds": lambda: self.worst_case_bounds().plot(ax),
+            "event_study": lambda: self.conf_int().plot(ax),
             "posterior": lambda: self.posterior().plot(ax),
             "singular_values": lambda: plots.plot_singular_values(self._study, ax),
         }
@@ -300,6 +335,18 @@ class Results:
 
     def __repr__(self) -> str:
         return f"<Results of {self.method}: ATT {self.att:.6g}, pre-RMSPE {self.pre_rmspe:.6g}>"
+
+    def _placebo_runs(
+        self, include_treated: bool, limit: int | None, seed: int, n_jobs: int | None
+    ) -> list[PlaceboRun]:
+        check_count("seed", seed, 0)
+        if limit is not None:
+            check_count("max_placebos", limit)
+        estimator, design = self.estimator, self._study.panel.design
+        return self._cached(
+            ("refits", include_treated, limit, seed),
+            lambda: run_placebos(estimator, design, include_treated, limit, seed, n_jobs),
+        )
 
     def _cached(self, key: Any, compute: Callable[[], _Value]) -> _Value:
         if key not in self._cache:

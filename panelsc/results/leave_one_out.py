@@ -1,18 +1,26 @@
 """Refits that each drop one donor."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Ints
+from panelsc.data.design import Design
 from panelsc.errors import PanelSCError
-from panelsc.inference.effects import Effects
+from panelsc.estimators.base import Estimator
+from panelsc.inference.effects import Effects, refit
+from panelsc.parallel import run_tasks
 from panelsc.results.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def _without(estimator: Estimator, design: Design, donor: int) -> Effects:
+    return refit(estimator, design.without_donor(donor))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,7 +32,7 @@ class LeaveOneOut:
     _effects: tuple[Effects, ...]
 
     @classmethod
-    def run(cls, study: Study, min_weight: float) -> "LeaveOneOut":
+    def run(cls, study: Study, min_weight: float, n_jobs: int | None) -> "LeaveOneOut":
         design, weights = study.panel.design, study.weights
         if design.n_donors < 2:
             raise PanelSCError("leave_one_out needs at least two donors.")
@@ -34,9 +42,8 @@ class LeaveOneOut:
             dropped = dropped[np.abs(weights[dropped]) > min_weight]
         if not len(dropped):
             raise PanelSCError(f"No donor has a weight above min_weight={min_weight:g}.")
-        panels = (replace(study.panel, design=design.without_donor(donor)) for donor in dropped)
-        effects = tuple(Study.run(study.estimator, panel).effects for panel in panels)
-        return cls(study, dropped, effects)
+        task = partial(_without, study.estimator, design)
+        return cls(study, dropped, tuple(run_tasks(task, list(dropped), n_jobs, "Leave one out")))
 
     @property
     def table(self) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
+from panelsc.inference.intervals import Limits
 from panelsc.inference.posterior import joint_draws, summarise
 from panelsc.options import check_fraction
 from panelsc.results.study import Study
@@ -70,6 +71,12 @@ class Posterior:
         if (sums := self._sums()) is None:
             return None
         return (self._study.observed_mean - sums.iloc[:, -1]).rename("att")
+
+    def effect_limits(self) -> Limits:
+        """The same intervals for the effects."""
+        study = self._study
+        observed = np.append(study.effects.observed[study.timeline.post], study.observed_mean)
+        return Limits(observed - self._upper, observed - self._lower, self._spread)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The observed path, the counterfactual and its predictive band."""

@@ -81,6 +81,8 @@ def _held_out_rank(matrix: Floats, seen: Mask) -> int:
         if error >= 0.98 * best:
             break
         rank, best = trial, error
+        if error <= 1e-5 * filled.var() * held_out.sum():
+            break
     return rank
 
 

@@ -47,11 +47,13 @@ class Completer:
             return float(capped @ (sizes - capped / 2)), slope
 
         options = {"gtol": tolerance * threshold, "ftol": 0, "maxiter": 2000}
-        found = minimize(loss, self._point, jac=True, method="L-BFGS-B", options=options)
-        self._point = found.x
-        residual, sizes = self._residual(found.x, threshold)
-        converged = np.abs(found.jac).max() <= max(tolerance, 1e-5) * threshold
-        coefficients = found.x[len(self._holes) :]
+        converged = True
+        if len(self._point):
+            found = minimize(loss, self._point, jac=True, method="L-BFGS-B", options=options)
+            self._point = found.x
+            converged = np.abs(found.jac).max() <= max(tolerance, 1e-5) * threshold
+        residual, sizes = self._residual(self._point, threshold)
+        coefficients = self._point[len(self._holes) :]
         return Completion(
             self._filled - residual, coefficients, int(np.sum(sizes > threshold)), converged
         )

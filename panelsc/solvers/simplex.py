@@ -132,3 +132,13 @@ def _best_step(scores: Floats, change: Floats, slope: float) -> float:
     # Rounding can leave a sliver of slope on a flat stretch; following it would run away.
     last = max(int(np.sum(slopes > 1e-6 * slope)) - 1, 0)
     return float(knots[last] + (slopes[last] / rates[last] if rates[last] > 0 else 0.0))
+
+
+def starting_point(columns: Floats, target: Floats) -> tuple[Floats, Floats, float]:
+    """For `simplex_paths`: the scaled points, all weight on the nearest, and the scale."""
+    points = np.ascontiguousarray(columns.T - target)
+    squares = np.einsum("ij,ij->i", points, points)
+    weights = np.zeros(len(points))
+    weights[squares.argmin()] = 1.0
+    scale = float(np.sqrt(np.sort(squares)[len(squares) // 2] or squares.max() or 1.0))
+    return points / scale, weights, scale

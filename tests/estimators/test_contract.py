@@ -79,6 +79,7 @@ def test_results_are_complete_and_survive_pickling(method):
     assert copy.att == pytest.approx(res.gaps.loc[T0:].mean())
     assert copy.pvalue == pytest.approx(1 / 7)
     assert copy.worst_case_bounds().att[0] > 0
+    assert copy.conf_int(0.2).att[0] > 0
     assert REGISTRY[method].title in str(copy.summary())
 
 
@@ -121,7 +122,7 @@ def test_time_varying_covariates_are_used_or_declared_unused(method):
         with pytest.raises(PanelSCError, match=r"missing at \('u00', 2003\)"):
             fit(long_model(data.assign(x=data["x"].drop(3)), "y ~ unit + year | x"), method)
     elif can.predictors:
-        assert list(fit(model, method).balance.index) == ["x"]
+        assert fit(model, method).att != fit(long_model(data), method).att
     else:
         with pytest.warns(PanelSCWarning, match="does not use these predictors: x"):
             fit(model, method)

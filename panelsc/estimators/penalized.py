@@ -1,0 +1,73 @@
+"""Synthetic control that prefers donors which are themselves close to the treated unit."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from panelsc.arrays import Floats
+from panelsc.errors import PanelSCError
+from panelsc.estimators.base import Capabilities, Fit, Problem, tuning_donors
+from panelsc.options import check_positive
+from panelsc.solvers.matching import Matching
+from panelsc.solvers.simplex import starting_point
+
+_PENALTIES = np.logspace(1, -4, 11)
+
+
+@dataclass(frozen=True)
+class Penalized:
+    """Weights on the simplex that minimise ``|x - w @ X|^2 + penalty * sum(w * |x - X_j|^2)``.
+
+    X holds the standardised predictors or, with none, the outcomes over the fit periods.
+
+    Parameters
+    ----------
+    penalty : float, optional
+        By default, the one that best predicts each donor's post-period from the other donors.
+
+    References
+    ----------
+    Abadie and L'Hour (2021), Journal of the American Statistical Association 116.
+    """
+
+    penalty: float | None = None
+
+    name: ClassVar[str] = "penalized"
+    title: ClassVar[str] = "Penalized synthetic control"
+    capabilities: ClassVar[Capabilities] = Capabilities(predictors=True, conformal=True)
+
+    def __post_init__(self) -> None:
+        if self.penalty is not None:
+            check_positive("penalty", self.penalty)
+
+    def fit(self, problem: Problem) -> Fit:
+        outcomes = problem.matrix[:, problem.known].T
+        columns, target = outcomes[:, :-1], outcomes[:, -1]
+        if problem.predictors is not None:
+            matching = Matching.standardize(problem.predictors, outcomes)
+            columns, target = matching.donors, matching.target
+        penalty = self.penalty or _tune(columns, problem.donors[:, problem.treated[0]])
+        weights = _path(columns, target, np.array([penalty], dtype=float))[0]
+        return Fit((weights @ problem.donors)[None], weights[None], tuning={"penalty": penalty})
+
+
+def _tune(columns: Floats, after: Floats) -> float:
+    if len(after) < 2:
+        return float(_PENALTIES[0])
+    errors = np.zeros(len(_PENALTIES))
+    for donor in tuning_donors(len(after)):
+        others = np.arange(len(after)) != donor
+        predictions = _path(columns[:, others], columns[:, donor], _PENALTIES) @ after[others]
+        errors += np.sum((predictions - after[donor]) ** 2, axis=1)
+    return float(_PENALTIES[np.argmax(errors <= errors.min() * (1 + 1e-9))])
+
+
+def _path(columns: Floats, target: Floats, penalties: Floats) -> Floats:
+    from panelsc.solvers.simplex_paths import cost_path
+
+    points, weights, _ = starting_point(columns, target)
+    path = np.empty((len(penalties), len(points)))
+    if not cost_path(points, np.einsum("ij,ij->i", points, points), penalties, weights, path):
+        raise PanelSCError("The solver for the penalized weights did not finish.")
+    return path

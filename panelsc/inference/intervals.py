@@ -1,0 +1,70 @@
+"""What every kind of interval returns, and the one that is calibrated on placebos."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from panelsc.arrays import Floats, Mask
+from panelsc.inference.bounds import conformal_rank
+from panelsc.inference.effects import Effects
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Each array has an entry for the effect at each post step, then one for the ATT."""
+
+    lower: Floats
+    upper: Floats
+    errors: Floats | None = None
+    pvalues: Floats | None = None
+
+    @classmethod
+    def normal(cls, estimates: Floats, errors: Floats, alpha: float) -> "Limits":
+        half = -ndtri(alpha / 2) * errors
+        with np.errstate(divide="ignore", invalid="ignore"):
+            pvalues = 2 * ndtr(-np.abs(estimates / errors))
+        return cls(estimates - half, estimates + half, errors, pvalues)
+
+
+def estimates(effects: Effects, post: Mask) -> Floats:
+    return np.append(effects.gaps[post], effects.att)
+
+
+def placebo_limits(
+    actual: Effects, placebos: Sequence[Effects], post: Mask, alpha: float, scaled: bool
+) -> Limits:
+    """The estimate, give or take the size of error that 1 - alpha of the placebos stay within.
+
+    If `scaled`, each error is measured in units of its own fit's pre-period RMSPE.
+    """
+    conformal_rank(len(placebos), alpha, "placebos")
+    centre = estimates(actual, post)
+    sizes = np.abs([estimates(run, post) for run in placebos])
+    if scaled:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            sizes *= [_scale(actual, post) / _scale(run, post) for run in placebos]
+    counts = np.sum(~np.isnan(sizes), axis=0)
+    positions = np.ceil((counts + 1) * (1 - alpha) - 1e-9).astype(int) - 1
+    ordered = np.vstack([np.sort(sizes, axis=0), np.full(len(centre), np.nan)])
+    half = np.nan_to_num(ordered[positions, np.arange(len(centre))], nan=np.inf, posinf=np.inf)
+    pvalues = (1 + np.sum(sizes >= np.abs(centre), axis=0)) / (1 + counts)
+    return Limits(centre - half, centre + half, pvalues=np.where(np.isnan(centre), np.nan, pvalues))
+
+
+def placebo_errors(placebos: Sequence[Effects], post: Mask) -> Floats:
+    return spread(np.array([estimates(run, post) for run in placebos]))
+
+
+def spread(values: Floats) -> Floats:
+    """The root mean squared deviation of each column, skipping NaN; NaN under two values."""
+    counts = np.sum(~np.isnan(values), axis=0)
+    counts = np.where(counts > 1, counts, np.nan)
+    return np.sqrt(np.nansum((values - np.nansum(values, axis=0) / counts) ** 2, axis=0) / counts)
+
+
+def _scale(effects: Effects, post: Mask) -> Floats:
+    if effects.gap_scale is not None:
+        return np.append(effects.gap_scale[post], effects.gap_scale[post].mean())
+    return np.full(np.count_nonzero(post) + 1, 0.0 if effects.fits_perfectly else effects.pre_rmspe)

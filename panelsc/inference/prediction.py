@@ -1,0 +1,78 @@
+"""Prediction intervals for weights on the simplex (Cattaneo, Feng and Titiunik 2021).
+
+Half of alpha goes to the error in the weights, bounded by simulation, and half to the post-period
+shock, bounded as sub-Gaussian with the pre-period residuals' mean and variance.
+"""
+
+import numpy as np
+
+from panelsc.arrays import Floats
+from panelsc.data.design import Design
+from panelsc.errors import PanelSCError
+from panelsc.estimators.base import Estimator, Fit
+from panelsc.inference.intervals import Limits
+from panelsc.solvers.simplex import starting_point
+
+_LARGEST_THRESHOLD = 0.2
+
+
+def prediction_limits(
+    estimator: Estimator, design: Design, fit: Fit, alpha: float, draws: int, seed: int
+) -> Limits:
+    if not estimator.capabilities.simplex or "v" in fit.details or len(design.treated) > 1:
+        raise PanelSCError(
+            "method='prediction' is for least squares on the simplex: 'classic' without "
+            "predictors or 'demeaned', with one treated unit. Use method='placebo'."
+        )
+    assert fit.weights is not None
+    known, post, weights = design.usable[0], design.treated[0], fit.weights[0]
+    gaps, has_intercept = design.observed[0] - fit.counterfactual[0], "intercept" in fit.details
+    residuals, seen = gaps[known], ~np.isnan(gaps[post])
+    freedom = len(residuals) - (np.count_nonzero(weights > 1e-6) - 1) - has_intercept
+    if freedom < 1 or residuals.std() <= 1e-10 * np.abs(fit.counterfactual).max():
+        raise PanelSCError(
+            "method='prediction' needs pre-period residuals, and this fit leaves none. Use "
+            "method='placebo'."
+        )
+    before, after = design.donors[:, known], design.donors[:, post]
+    spreads = np.abs(residuals - residuals.mean()) * np.sqrt(len(residuals) / freedom)
+    shocks = spreads * np.random.default_rng(seed).standard_normal((draws, len(residuals)))
+    # Weights too small to tell from zero are taken to lie on the boundary.
+    threshold = residuals.std(ddof=1) * np.sqrt(np.log(len(residuals)) / len(residuals))
+    threshold /= max(before.std(axis=1, ddof=1).min(), threshold / _LARGEST_THRESHOLD)
+    kept = weights * (weights >= min(threshold, weights.max()))
+    goals = np.column_stack([after, after[:, seen].mean(axis=1)])
+    lowest, highest = _weight_errors(before, goals, kept, shocks, has_intercept)
+    shock = np.sqrt(2 * residuals.var(ddof=1) * np.log(4 / alpha))
+    centre = np.append(gaps[post], gaps[post][seen].mean()) - residuals.mean()
+    return Limits(
+        centre + np.quantile(lowest, alpha / 4, axis=0) - shock,
+        centre + np.quantile(highest, 1 - alpha / 4, axis=0) + shock,
+    )
+
+
+def _weight_errors(
+    before: Floats, goals: Floats, kept: Floats, shocks: Floats, has_intercept: bool
+) -> Floats:
+    """For each draw, the least and most that the estimate can exceed its population value.
+
+    The weights' error d keeps ``kept + d`` non-negative, sums to zero, and fits the drawn shocks
+    at least as well as no error does.
+    """
+    from panelsc.solvers.simplex_paths import lowest_cost
+
+    total, found = kept.sum(), np.empty((2, len(shocks), goals.shape[1]))
+    levels = before.mean(axis=1, keepdims=True) * has_intercept
+    before, goals = before - levels, goals - levels
+    for draw, shock in enumerate(shocks):
+        level = shock.mean() * has_intercept
+        points, weights, scale = starting_point(total * before.T, kept @ before + shock - level)
+        limit, free = shock @ shock / scale**2, has_intercept / np.sqrt(len(shock))
+        for side, sign in enumerate((1, -1)):
+            for column, goal in enumerate(goals.T):
+                costs = sign * (total * goal - kept @ goal + level) / scale
+                least = lowest_cost(points, costs, free, limit, weights)
+                found[side, draw, column] = sign * scale * least
+    if np.isnan(found).any():
+        raise PanelSCError("The simulation behind method='prediction' did not finish.")
+    return found

@@ -1,0 +1,38 @@
+"""The treated units' cells as a long frame, and effects averaged over groups of them."""
+
+import numpy as np
+import pandas as pd
+
+from panelsc.results.study import Study
+
+GROUPS = ("unit", "cohort", "event_time", "time")
+
+
+def tidy(study: Study) -> pd.DataFrame:
+    panel, design = study.panel, study.panel.design
+    targets, periods = np.divmod(np.arange(design.treated.size), len(panel.periods))
+    targets = np.argsort(design.rows[design.n_donors :])[targets]
+    observed = design.observed[targets, periods]
+    counterfactual = study.estimate.counterfactual[targets, periods]
+    return pd.DataFrame(
+        {
+            "unit": panel.treated[targets],
+            "time": panel.periods.labels[periods],
+            "cohort": panel.periods.labels[design.starts[targets]],
+            "event_time": periods - design.starts[targets],
+            "treated": design.treated[targets, periods],
+            "observed": observed,
+            "counterfactual": counterfactual,
+            "gap": observed - counterfactual,
+        }
+    )
+
+
+def effects_by(study: Study, by: str) -> pd.DataFrame:
+    cells = tidy(study).dropna(subset="gap")
+    groups = cells[cells["treated"]].groupby(by, sort=by == "event_time")
+    table = groups.agg(att=("gap", "mean"), units=("unit", "nunique"), cells=("gap", "size"))
+    if by in ("cohort", "time"):
+        # Text labels would sort by the alphabet.
+        table = table.iloc[np.argsort(study.panel.periods.labels.get_indexer(table.index))]
+    return table
