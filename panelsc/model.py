@@ -11,7 +11,10 @@ from panelsc.data.readers import read_long, read_wide
 from panelsc.errors import show_all
 from panelsc.estimators.base import Estimator
 from panelsc.estimators.registry import make_estimator
+from panelsc.options import check_count
+from panelsc.parallel import check_n_jobs
 from panelsc.results.fitted import Results, fit_panel
+from panelsc.results.validation import Validation
 
 
 class SyntheticControl:
@@ -98,6 +101,31 @@ class SyntheticControl:
             The estimator's options.
         """
         return fit_panel(make_estimator(method, options), self._panel)
+
+    def validate(
+        self,
+        methods: Any = None,
+        *,
+        max_placebos: int = 50,
+        seed: int = 0,
+        n_jobs: int | None = None,
+    ) -> Validation:
+        """Score methods by their error on outcomes that are known to be untreated.
+
+        Those are the donors' post-periods, each predicted from the other donors, and the treated
+        units' later pre-periods, predicted from the earlier ones.
+
+        Parameters
+        ----------
+        methods : names, estimators, or a mapping from labels to either
+            By default every method but the samplers.
+        max_placebos, seed, n_jobs
+            As in `Results.placebo`. Every method gets the same placebos.
+        """
+        check_count("max_placebos", max_placebos)
+        check_count("seed", seed, 0)
+        check_n_jobs(n_jobs)
+        return Validation.run(self._panel, methods, max_placebos, seed, n_jobs)
 
     def __repr__(self) -> str:
         panel = self._panel

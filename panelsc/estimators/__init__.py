@@ -1,6 +1,7 @@
 """The estimators. Each is a frozen dataclass of options that turns a Problem into a Fit."""
 
 from panelsc.estimators.augmented import Augmented
+from panelsc.estimators.auto import Auto
 from panelsc.estimators.base import Capabilities, Detail, Estimator, Fit, Problem
 from panelsc.estimators.bayesian_robust import BayesianRobust
 from panelsc.estimators.bmc import BMC
@@ -26,6 +27,7 @@ __all__ = [
     "SDID",
     "TASC",
     "Augmented",
+    "Auto",
     "BayesianRobust",
     "Capabilities",
     "Classic",

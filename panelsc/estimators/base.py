@@ -113,9 +113,9 @@ class Fit:
     warnings: Mapping[str, str] = field(default_factory=dict)
 
 
-def tuning_donors(count: int) -> range:
-    """The donors that stand in for the treated unit in tuning: at most 50, evenly spread."""
-    return range(0, count, -(-count // 50))
+def tuning_donors(count: int, limit: int = 50) -> list[int]:
+    """The donors that stand in for the treated unit in tuning, evenly spread if there are many."""
+    return [index * count // min(count, limit) for index in range(min(count, limit))]
 
 
 @runtime_checkable

@@ -7,6 +7,7 @@ from typing import Any
 
 from panelsc.errors import PanelSCError, show
 from panelsc.estimators.augmented import Augmented
+from panelsc.estimators.auto import Auto
 from panelsc.estimators.base import Estimator
 from panelsc.estimators.bayesian_robust import BayesianRobust
 from panelsc.estimators.bmc import BMC
@@ -40,6 +41,7 @@ _ESTIMATORS: tuple[type[Estimator], ...] = (
     Augmented,
     Penalized,
     IFE,
+    Auto,
 )
 REGISTRY = MappingProxyType({estimator.name: estimator for estimator in _ESTIMATORS})
 

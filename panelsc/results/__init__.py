@@ -6,6 +6,7 @@ from panelsc.results.interval import ConformalPValues, Interval
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
 from panelsc.results.posterior import Posterior
+from panelsc.results.validation import Validation
 
 __all__ = [
     "ConformalPValues",
@@ -14,5 +15,6 @@ __all__ = [
     "PlaceboTest",
     "Posterior",
     "Results",
+    "Validation",
     "WorstCaseBounds",
 ]

@@ -59,6 +59,18 @@ class Ellipsoid:
         loadings = self._singular * solved
         return Recovery(loadings @ self._projected, self._left @ loadings, float(norm))
 
+    def donor_errors(self, penalty: float) -> Floats:
+        """Each donor's error over the rest, predicted from the other donors."""
+        residuals, spare = self._residuals(penalty, self._projected, self._unexplained)
+        return residuals / spare[:, None]
+
+    def period_errors(self, values: Floats, penalty: float) -> Floats:
+        """The error in each known value, predicted from the other known values."""
+        precision = self._right.T * self._shrinkage(penalty) @ self._right
+        if len(self._right) < len(values):
+            precision += np.eye(len(values)) - self._right.T @ self._right
+        return precision @ values / precision.diagonal()
+
     def calibrate(self, functionals: Floats, penalty: float) -> Calibration:
         """Leave out each donor by a rank-one downdate. `functionals` has one column each."""
         projected, unexplained = self._projected @ functionals, self._unexplained @ functionals

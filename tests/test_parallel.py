@@ -1,0 +1,109 @@
+import io
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import joblib
+import numpy as np
+import pytest
+import threadpoolctl
+from numpy.testing import assert_array_equal
+
+from panels import factor_panel, wide_model
+from panelsc import PanelSCError, parallel
+
+
+def everything(n_jobs):
+    model = wide_model(factor_panel(), treated=["u00", "u01"])
+    res = model.fit("sdid")
+    sampled = model.fit("bmc", draws=300, burn=50, chains=2, max_rank=5, n_jobs=n_jobs)
+    parts = [
+        res.placebo(n_jobs=n_jobs).gaps,
+        res.leave_one_out(n_jobs=n_jobs).table,
+        res.conf_int(0.2, "bootstrap", draws=20, n_jobs=n_jobs).table,
+        res.conf_int(0.2, "jackknife", n_jobs=n_jobs).table,
+        res.conf_int(0.2, "conformal", n_jobs=n_jobs).table,
+        model.validate(["classic", "eopr"], max_placebos=6, n_jobs=n_jobs).table,
+        sampled.posterior().draws,
+    ]
+    return np.concatenate([part.to_numpy().ravel() for part in parts])
+
+
+@pytest.mark.filterwarnings("ignore:The chains have not mixed")
+def test_numbers_do_not_depend_on_the_workers():
+    assert_array_equal(everything(2), everything(None))
+
+
+@pytest.mark.filterwarnings("ignore:The chains have not mixed")
+def test_same_calls_run_on_a_dask_cluster():
+    distributed = pytest.importorskip("distributed", reason="dask[distributed] is not installed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=2, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        with joblib.parallel_config(backend="dask"):
+            remote = everything(-1)
+            pids = parallel.run_tasks(lambda _: os.getpid(), range(8), -1, "")
+        assert set(pids) <= set(client.run(os.getpid).values())
+    assert_array_equal(remote, everything(None))
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_tasks_get_one_blas_thread(n_jobs):
+    def threads(_):
+        return {
+            pool["num_threads"]
+            for pool in threadpoolctl.threadpool_info()
+            if pool["user_api"] == "blas"
+        }
+
+    before = threads(0)
+    assert all(found <= {1} for found in parallel.run_tasks(threads, range(2), n_jobs, ""))
+    assert threads(0) == before
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_bar_shows_at_a_terminal_and_not_in_a_log(terminal, monkeypatch):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(parallel, "_BAR_DELAY", 0)
+    wide_model(factor_panel()).fit().placebo()
+    assert ("Placebos" in stream.getvalue()) == terminal
+    assert terminal or not stream.getvalue()
+
+
+SLOW_RUN = """
+import pathlib, signal, sys, time
+from panelsc.parallel import run_tasks
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def task(_):
+    pathlib.Path(sys.argv[2]).touch()
+    time.sleep(600)
+run_tasks(task, range(4), int(sys.argv[1]), "")
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.parametrize("n_jobs", ["1", "2"])
+def test_ctrl_c_stops_the_work(n_jobs, tmp_path):
+    started = tmp_path / "started"
+    with subprocess.Popen(
+        [sys.executable, "-c", SLOW_RUN, n_jobs, started], stderr=subprocess.PIPE
+    ) as run:
+        try:
+            while not started.exists() and run.poll() is None:
+                time.sleep(0.05)
+            run.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in run.communicate(timeout=60)[1]
+        finally:
+            run.kill()
+
+
+def test_bad_n_jobs_is_named(prop99):
+    with pytest.raises(PanelSCError, match="n_jobs must be"):
+        prop99.leave_one_out(n_jobs=0)
