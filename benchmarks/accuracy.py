@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from public_panels import seven_panels
 
 from panelsc import SyntheticControl
-from panelsc.results.validation import read_methods
+from panelsc.estimators.registry import read_methods
 
 
 def error(method, wide, t0):

@@ -14,9 +14,10 @@ def seconds(call, budget=2.0):
 
 
 def race(task, ours, peer, theirs, target, tolerance):
-    """Both calls return a number, and the two must agree within the relative `tolerance`."""
+    """Both calls return a number, and the two must agree within any relative `tolerance`."""
     (mine, answer), (other, their_answer) = seconds(ours), seconds(theirs)
-    ratio, agrees = other / mine, abs(answer - their_answer) <= tolerance * abs(their_answer)
+    ratio = other / mine
+    agrees = tolerance is None or abs(answer - their_answer) <= tolerance * abs(their_answer)
     verdict = "" if target is None else f"{target}x {'met' if ratio >= target else 'MISSED'}"
     print(
         f"| {task} | {mine * 1e3:.3g} | {peer} | {other * 1e3:.4g} | {ratio:.1f}x | {verdict} | "

@@ -3,7 +3,7 @@
 from panelsc import datasets, estimators, r, simulate
 from panelsc.errors import PanelSCError, PanelSCWarning
 from panelsc.model import SyntheticControl
-from panelsc.results import Results
+from panelsc.results import Results, compare
 
 __version__ = "0.1.0"
 
@@ -12,6 +12,7 @@ __all__ = [
     "PanelSCWarning",
     "Results",
     "SyntheticControl",
+    "compare",
     "datasets",
     "estimators",
     "r",

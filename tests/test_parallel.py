@@ -31,12 +31,12 @@ def everything(n_jobs):
     return np.concatenate([part.to_numpy().ravel() for part in parts])
 
 
-@pytest.mark.filterwarnings("ignore:The chains have not mixed")
+@pytest.mark.filterwarnings("ignore:.*The chains have not mixed")
 def test_numbers_do_not_depend_on_the_workers():
     assert_array_equal(everything(2), everything(None))
 
 
-@pytest.mark.filterwarnings("ignore:The chains have not mixed")
+@pytest.mark.filterwarnings("ignore:.*The chains have not mixed")
 def test_same_calls_run_on_a_dask_cluster():
     distributed = pytest.importorskip("distributed", reason="dask[distributed] is not installed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}

@@ -43,7 +43,11 @@ def to_floats(column: pd.Series, name: str, name_rows: Callable[[Ints], str]) ->
 
 
 def _read_cells(column: pd.Series, name: str, name_rows: Callable[[Ints], str]) -> Floats:
-    codes, cells = factorize(column, name)
+    try:
+        codes, cells = factorize(column, name)
+    except PanelSCError:  # Cells such as lists or Stata's missing codes are named as text.
+        plain = [cell if pd.api.types.is_hashable(cell) else str(cell) for cell in column]
+        codes, cells = factorize(pd.Series(plain, dtype=object), name)
     numbers = [np.nan if is_blank(cell) else read_number(cell) for cell in cells]
     bad = [code for code, number in enumerate(numbers) if number is None]
     if bad:

@@ -12,7 +12,7 @@ from panelsc.data.periods import TimeAxis, read_periods
 from panelsc.data.units import read_units
 from panelsc.errors import PanelSCError, listing, show, show_all, suggest
 
-MAX_CELLS = 100_000_000
+MAX_CELLS, MAX_PERIODS = 100_000_000, 20_000
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -36,14 +36,33 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
     if not pd.api.types.is_hashable(name) or name not in frame.columns:
-        raise PanelSCError(f"The data has no column {show(name)}. {suggest(name, frame.columns)}")
+        raise PanelSCError(
+            f"The data has no column {show(name)}. {_column_hint(name, frame.columns)}"
+        )
     column = frame[name]
     if isinstance(column, pd.DataFrame):
         raise PanelSCError(f"The data has several columns named {show(name)}. Keep one.")
     return column
 
 
+def _column_hint(name: Any, columns: pd.Index) -> str:
+    headings = [str(column) for column in columns]
+    for heading in headings:
+        for separator in (";", "\t", "|", ","):
+            parts = [part.strip('" ') for part in heading.split(separator)]
+            if len(parts) > 1 and str(name) in parts:
+                return f"It is part of {show(heading)}: read the file with sep={separator!r}."
+    if sum(heading.startswith("Unnamed:") for heading in headings) > len(headings) / 2:
+        return "Its columns are unnamed: skip any title rows with header= or skiprows=."
+    return suggest(name, columns)
+
+
 def check_size(units: int, periods: int) -> None:
+    if periods > MAX_PERIODS and units * periods <= MAX_CELLS:
+        raise PanelSCError(
+            f"{periods:,} periods is above the limit of {MAX_PERIODS:,}. Check that the time "
+            "column is no row id or time stamp, or aggregate it."
+        )
     if units * periods > MAX_CELLS:
         raise PanelSCError(
             f"{units:,} units by {periods:,} periods is {units * periods:,} cells, above the "

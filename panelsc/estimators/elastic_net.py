@@ -46,12 +46,14 @@ class ElasticNet:
                 raise PanelSCError(f"l1_ratio must be at most 1, not {self.l1_ratio}.")
 
     def fit(self, problem: Problem) -> Fit:
+        from panelsc.solvers.elastic_net import gram_matrix
+
         known, target = problem.known, problem.targets[0, problem.known]
         levels = problem.donors[:, known].mean(axis=1)
         donors = problem.donors - levels[:, None]
         scale = donors[:, known].std() or 1.0
         before = donors[:, known] / scale
-        gram = before @ before.T / len(target)
+        gram = gram_matrix(before) / len(target)
         penalty, mix = self._tune(gram, donors, problem.treated[0])
         moments = before @ (target - target.mean()) / scale / len(target)
         weights = _path(gram, moments, np.append(_PENALTIES[penalty < _PENALTIES], penalty), mix)[

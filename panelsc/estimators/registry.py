@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
+from panelsc.data.periods import as_list
 from panelsc.errors import PanelSCError, show
 from panelsc.estimators.augmented import Augmented
 from panelsc.estimators.auto import Auto
@@ -20,6 +21,7 @@ from panelsc.estimators.horseshoe import Horseshoe
 from panelsc.estimators.ife import IFE
 from panelsc.estimators.mcnnm import MCNNM
 from panelsc.estimators.penalized import Penalized
+from panelsc.estimators.posterior import Sampling
 from panelsc.estimators.robust import Robust
 from panelsc.estimators.sdid import SDID
 from panelsc.estimators.tasc import TASC
@@ -60,6 +62,22 @@ def make_estimator(method: Any, options: Mapping[str, Any]) -> Estimator:
             offer = f"Its options are {', '.join(known)}." if known else "It takes none."
             raise PanelSCError(f"{show(method.name)} has no option {show(option)}. {offer}")
     return dataclasses.replace(method, **options)
+
+
+def read_methods(methods: Any) -> dict[str, Estimator]:
+    """Estimators by label, from names, instances or a mapping. By default, all but the samplers."""
+    if methods is None:
+        methods = [name for name, kind in REGISTRY.items() if not issubclass(kind, Sampling)]
+    if isinstance(methods, Mapping):
+        found = {label: make_estimator(method, {}) for label, method in methods.items()}
+    else:
+        estimators = [make_estimator(method, {}) for method in as_list(methods)]
+        found = {estimator.name: estimator for estimator in estimators}
+        if len(found) < len(estimators):
+            raise PanelSCError("methods has a method twice. Give a mapping from labels to methods.")
+    if not found:
+        raise PanelSCError("methods lists no method.")
+    return found
 
 
 def methods_with(capability: str) -> list[str]:

@@ -11,6 +11,7 @@ from panelsc.errors import PanelSCError
 from panelsc.inference.effects import mean_of_seen
 from panelsc.r.bridge import load_r
 from panelsc.r.script import write_script
+from panelsc.results.display import TableDisplay
 
 if TYPE_CHECKING:
     from panelsc.results.study import Study
@@ -28,7 +29,7 @@ _RUN = """function(script, v) {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RComparison:
+class RComparison(TableDisplay):
     """panelsc beside R's Synth.
 
     Attributes
@@ -42,11 +43,9 @@ class RComparison:
     agrees: bool
     verdict: str
 
-    def __repr__(self) -> str:
-        table = self.table
-        is_weight = table.index.get_level_values("quantity") == "w"
-        shown = table[~is_weight | (table.abs().max(axis=1) >= 5e-4)]
-        return f"{shown.to_string(float_format='{:.6g}'.format)}\n\n{self.verdict}"
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        is_weight = self.table.index.get_level_values("quantity") == "w"
+        return [], self.table[~is_weight | (self.table.abs().max(axis=1) >= 5e-4)], [self.verdict]
 
 
 def compare_with_r(study: "Study") -> RComparison:

@@ -19,6 +19,8 @@ INK, ACCENT, FAINT = "black", "#0b62a4", "0.75"
 def literal(value: object) -> str:
     """Text that matplotlib will not read as mathematics."""
     text = label(value)
+    # Legends skip labels that start with an underscore.
+    text = f" {text}" if text.startswith("_") else text
     return escape_latex(text) if mpl.rcParams["text.usetex"] else text.replace("$", r"\$")
 
 
@@ -35,7 +37,7 @@ def time_axes(study: "Study", ax: Axes | None, ylabel: str) -> tuple[Axes, np.nd
     """Axes with a line at the first treated period, and each step's place along them."""
     ax, panel = new_axes(ax), study.panel
     staggered = panel.design.is_staggered
-    times = study.timeline.event_times if staggered else panel.periods.points
+    times = study.times
     ax.axvline(times[study.timeline.post][0], color="0.4", linestyle=":", linewidth=1)
     if times.dtype.kind == "M":
         locator = AutoDateLocator()
@@ -52,9 +54,7 @@ def time_axes(study: "Study", ax: Axes | None, ylabel: str) -> tuple[Axes, np.nd
 
 def treated_name(study: "Study") -> str:
     treated = study.panel.treated
-    name = literal(treated[0]) if len(treated) == 1 else f"Mean of {len(treated)} treated units"
-    # Legends skip labels that start with an underscore.
-    return f" {name}" if name.startswith("_") else name
+    return literal(treated[0]) if len(treated) == 1 else f"Mean of {len(treated)} treated units"
 
 
 def add_legend(ax: Axes) -> Axes:

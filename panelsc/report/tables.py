@@ -1,7 +1,6 @@
 """statsmodels' tables, with output that keeps users' text as text in every format."""
 
 import csv
-import html
 import io
 import textwrap
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ from typing import Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from panelsc.report.text import escape_latex, escape_spreadsheet
+from panelsc.report.text import escape_html, escape_latex, escape_spreadsheet
 
 WIDTH = 78
 
@@ -109,11 +108,6 @@ class Report(Summary):
     @property
     def _notes(self) -> list[str]:
         return (self.extra_txt or "").splitlines()
-
-
-def escape_html(text: str) -> str:
-    # Notebooks typeset whatever lies between two dollar signs in one text node.
-    return html.escape(text).replace("$", "<span>$</span>")
 
 
 def _to_csv(rows: Sequence[Sequence[str]]) -> str:

@@ -1,5 +1,6 @@
 """Numbers and labels as text, and text made safe for each output format."""
 
+import html
 import math
 import re
 from numbers import Integral, Real
@@ -43,8 +44,13 @@ def number(value: object, digits: int = 6) -> str:
     return f"{value:.0f}" if 10**digits <= size < 1e12 else f"{float(value) + 0.0:.{digits}g}"
 
 
-def interval(bounds: tuple[float, float]) -> str:
-    return f"[{number(bounds[0])}, {number(bounds[1])}]"
+def interval(bounds: tuple[float, float], digits: int = 6) -> str:
+    return f"[{number(bounds[0], digits)}, {number(bounds[1], digits)}]"
+
+
+def escape_html(text: str) -> str:
+    # Notebooks typeset whatever lies between two dollar signs in one text node.
+    return html.escape(text).replace("$", "<span>$</span>")
 
 
 def escape_latex(text: str) -> str:

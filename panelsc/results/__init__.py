@@ -1,20 +1,25 @@
 """Results: arrays with the user's labels put back on."""
 
 from panelsc.results.bounds import WorstCaseBounds
+from panelsc.results.comparison import Comparison, compare
 from panelsc.results.fitted import Results
 from panelsc.results.interval import ConformalPValues, Interval
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
 from panelsc.results.posterior import Posterior
+from panelsc.results.robustness import Robustness
 from panelsc.results.validation import Validation
 
 __all__ = [
+    "Comparison",
     "ConformalPValues",
     "Interval",
     "LeaveOneOut",
     "PlaceboTest",
     "Posterior",
     "Results",
+    "Robustness",
     "Validation",
     "WorstCaseBounds",
+    "compare",
 ]

@@ -10,6 +10,8 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.eopr import EOpR
 from panelsc.inference.bounds import UnitBounds, bound_units, breakdown_radius, conformal_rank
 from panelsc.options import check_fraction, check_positive
+from panelsc.report.text import interval
+from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
 
 if TYPE_CHECKING:
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WorstCaseBounds:
+class WorstCaseBounds(TableDisplay):
     """Bounds on the counterfactual and the effect. They depend on the panel, not the method.
 
     With several treated units they are the mean of each unit's bounds.
@@ -115,6 +117,5 @@ class WorstCaseBounds:
         label = "Worst-case bounds" + (f" ({self.coverage:.0%})" if self.coverage else "")
         return plot_band(self._study, table["lower"], table["upper"], label, ax)
 
-    def __repr__(self) -> str:
-        lower, upper = self.att
-        return f"<WorstCaseBounds: ATT in [{lower:.6g}, {upper:.6g}], radius {self.radius:.4g}>"
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        return [f"Worst-case bounds on the ATT: {interval(self.att)}"], self.table, list(self.notes)

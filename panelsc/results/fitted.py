@@ -11,18 +11,19 @@ import pandas as pd
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCWarning
 from panelsc.estimators.base import Detail, Estimator
-from panelsc.estimators.posterior import Sampling
 from panelsc.estimators.support import admit
 from panelsc.inference.effects import Effects
 from panelsc.inference.placebo import PlaceboRun, run_placebos
 from panelsc.inference.ranking import ALTERNATIVES, STATISTICS, choose_statistic
 from panelsc.options import check_choice, check_count, check_flag, check_fraction, check_positive
-from panelsc.results import cells
+from panelsc.parallel import check_n_jobs
+from panelsc.results import cells, exports
 from panelsc.results.bounds import WorstCaseBounds
 from panelsc.results.interval import NULLS, ConformalPValues, Interval
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
 from panelsc.results.posterior import Posterior
+from panelsc.results.robustness import Robustness
 from panelsc.results.study import Study
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ _Value = TypeVar("_Value")
 def fit_panel(estimator: Estimator, panel: Panel) -> "Results":
     panel = admit(estimator, panel)
     study = Study.run(estimator, panel)
-    for message in (*panel.cautions.values(), *study.messages("warnings").values()):
+    for message in study.warnings:
         warnings.warn(message, PanelSCWarning, stacklevel=3)
     return Results(study)
 
@@ -257,6 +258,22 @@ class Results:
         check_positive("min_weight", min_weight, or_zero=True)
         return LeaveOneOut.run(self._study, min_weight, n_jobs)
 
+    def robustness(
+        self, *, t0: Any = None, methods: Any = None, n_jobs: int | None = None
+    ) -> Robustness:
+        """Placebos in space and time, leave-one-out and other estimators, in one table and figure.
+
+        Parameters
+        ----------
+        t0 : period, optional
+            The backdated start; by default the middle of the pre-period.
+        methods : names, estimators, or a mapping from labels to either
+            By default "classic", "sdid", "augmented" and "auto"; with holes in the donors,
+            "robust", "tasc" and "ife".
+        """
+        check_n_jobs(n_jobs)
+        return Robustness.run(self, t0, methods, n_jobs)
+
     def worst_case_bounds(
         self, alpha: float | None = None, radius: float | None = None
     ) -> WorstCaseBounds:
@@ -296,7 +313,7 @@ class Results:
         from panelsc.report.summary import summarize
 
         if placebo is None:
-            placebo = not isinstance(self.estimator, Sampling)
+            placebo = exports.has_placebo_inference(self)
         check_flag("placebo", placebo)
         return summarize(self, self._study, placebo)
 
@@ -332,6 +349,32 @@ class Results:
         from panelsc.r.script import write_script
 
         return write_script(self._study, folder)
+
+    def to_statsmodels(self) -> exports.StatsmodelsView:
+        """An object for statsmodels' `summary_col`: the ATT, its placebo spread and p-value."""
+        return exports.StatsmodelsView.of(self, self._study)
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        return exports.coefficient_table(self)
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self._study.panel.outcome
+
+    @property
+    def __maketables_stat_labels__(self) -> dict[str, str]:
+        return dict(exports.STATISTICS)
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return list(exports.STATISTICS)
+
+    def __maketables_stat__(self, key: str) -> Any:
+        return exports.statistic(self._study, key)
+
+    def _repr_html_(self) -> str:
+        return self.summary(placebo=False).as_html()
 
     def __repr__(self) -> str:
         return f"<Results of {self.method}: ATT {self.att:.6g}, pre-RMSPE {self.pre_rmspe:.6g}>"

@@ -14,6 +14,8 @@ from panelsc.inference.effects import Effects
 from panelsc.inference.intervals import Limits
 from panelsc.inference.prediction import prediction_limits
 from panelsc.inference.resampling import bootstrap_errors, jackknife_errors
+from panelsc.report.text import interval
+from panelsc.results.display import TableDisplay
 from panelsc.results.posterior import Posterior
 from panelsc.results.study import Study
 
@@ -36,7 +38,7 @@ NULLS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Interval:
+class Interval(TableDisplay):
     """Intervals for the effect in each post-period, each on its own, and for the ATT.
 
     Attributes
@@ -136,12 +138,9 @@ class Interval:
         name = f"{100 * (1 - self.alpha):g}% interval ({self.method})"
         return plot_event_study(self._study, limits, name, ax)
 
-    def __repr__(self) -> str:
-        lower, upper = self.att
-        return (
-            f"{100 * (1 - self.alpha):g}% interval for the ATT: [{lower:.6g}, {upper:.6g}]\n"
-            f"Method: {self.method}\nNull: {self.null}\n{self.table}"
-        )
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        heading = f"{100 * (1 - self.alpha):g}% interval for the ATT: {interval(self.att)}"
+        return [heading, f"Method: {self.method}", f"Null: {self.null}"], self.table, []
 
 
 @dataclass(frozen=True, eq=False)

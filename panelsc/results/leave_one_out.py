@@ -13,6 +13,8 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator
 from panelsc.inference.effects import Effects, refit
 from panelsc.parallel import run_tasks
+from panelsc.report.text import number
+from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
 
 if TYPE_CHECKING:
@@ -24,7 +26,7 @@ def _without(estimator: Estimator, design: Design, donor: int) -> Effects:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LeaveOneOut:
+class LeaveOneOut(TableDisplay):
     """Each row or column is labelled with the donor that was dropped, the heaviest first."""
 
     _study: Study
@@ -68,10 +70,8 @@ class LeaveOneOut:
 
         return plot_leave_one_out(self._study, self.counterfactuals.to_numpy(), ax)
 
-    def __repr__(self) -> str:
-        return f"Leave-one-out refits (ATT with all donors {self._study.effects.att:.6g})\n" + repr(
-            self.table
-        )
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        return [f"ATT with every donor: {number(self._study.effects.att)}"], self.table, []
 
     def _paths(self, name: str) -> pd.DataFrame:
         paths = np.column_stack([getattr(effects, name) for effects in self._effects])

@@ -11,6 +11,7 @@ import pandas as pd
 from panelsc.inference.effects import Effects
 from panelsc.inference.placebo import PlaceboRun
 from panelsc.inference.ranking import Ranking, rank
+from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlaceboTest:
+class PlaceboTest(TableDisplay):
     """A test of the sharp null that treatment changed no outcome.
 
     p = (1 + placebos at least as extreme) / (1 + placebos).
@@ -122,11 +123,12 @@ class PlaceboTest:
 
         return plot_placebos(self._study, self.gaps.to_numpy()[:, 1:], ax)
 
-    def __repr__(self) -> str:
-        return (
-            f"<PlaceboTest: p = {self.pvalue:.4g} ({self.alternative}, {self.statistic}), "
-            f"{self.n_placebos} placebos, smallest attainable {self.min_pvalue:.4g}>"
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        heading = (
+            f"Placebo test: p = {self.pvalue:.4g} ({self.alternative}, {self.statistic}), with "
+            f"{self.n_placebos} placebos; the smallest attainable is {self.min_pvalue:.4g}"
         )
+        return [heading], self.table, list(self.notes)
 
     @property
     def _effects(self) -> list[Effects]:

@@ -11,6 +11,8 @@ from panelsc.errors import PanelSCError
 from panelsc.inference.intervals import Limits
 from panelsc.inference.posterior import joint_draws, summarise
 from panelsc.options import check_fraction
+from panelsc.report.text import interval
+from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
 
 if TYPE_CHECKING:
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior:
+class Posterior(TableDisplay):
     """The predictive distribution of the untreated outcomes. It is only as good as the model.
 
     The last entry of each array is for the mean over the treated cells.
@@ -85,9 +87,11 @@ class Posterior:
         table, name = self.table, f"Predictive interval ({1 - self.alpha:.0%})"
         return plot_band(self._study, table["lower"], table["upper"], name, ax)
 
-    def __repr__(self) -> str:
-        lower, upper = self.att
-        return f"<Posterior: ATT in [{lower:.6g}, {upper:.6g}] with probability {1 - self.alpha:g}>"
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        heading = (
+            f"{100 * (1 - self.alpha):g}% posterior interval for the ATT: {interval(self.att)}"
+        )
+        return [heading, "The untreated outcome:"], self.table, []
 
     def _sums(self) -> pd.DataFrame | None:
         draws = joint_draws(self._study.estimate)

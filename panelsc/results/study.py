@@ -41,6 +41,16 @@ class Study:
         return self.panel.periods.labels.copy()
 
     @property
+    def times(self) -> np.ndarray:
+        """Where each step lies along a plot's axis."""
+        staggered = self.panel.design.is_staggered
+        return self.timeline.event_times if staggered else self.panel.periods.points
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.panel.cautions.values(), *self.messages("warnings").values()]
+
+    @property
     def shares(self) -> Floats:
         """Each treated unit's share of the treated cells, and so of the ATT."""
         design = self.panel.design

@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from panelsc.data.panel import Panel
-from panelsc.data.periods import as_list
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator
-from panelsc.estimators.posterior import Sampling
-from panelsc.estimators.registry import REGISTRY, make_estimator
+from panelsc.estimators.registry import read_methods
 from panelsc.estimators.support import admit
 from panelsc.inference.effects import refit, root_mean_square
 from panelsc.inference.placebo import run_placebos
 from panelsc.parallel import run_tasks
+from panelsc.results.display import TableDisplay
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +25,7 @@ _BLOCKS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation:
+class Validation(TableDisplay):
     """No score uses a treated outcome.
 
     Attributes
@@ -95,25 +94,8 @@ class Validation:
 
         return plot_validation(self.table, ax)
 
-    def __repr__(self) -> str:
-        notes = [f"{name}: {note}" for name, note in self.notes.items()]
-        return "\n".join([self.table.to_string(float_format="{:.4g}".format), *notes])
-
-
-def read_methods(methods: Any) -> dict[str, Estimator]:
-    """Estimators by label, from names, instances or a mapping. By default, all but the samplers."""
-    if methods is None:
-        methods = [name for name, kind in REGISTRY.items() if not issubclass(kind, Sampling)]
-    if isinstance(methods, Mapping):
-        found = {label: make_estimator(method, {}) for label, method in methods.items()}
-    else:
-        estimators = [make_estimator(method, {}) for method in as_list(methods)]
-        found = {estimator.name: estimator for estimator in estimators}
-        if len(found) < len(estimators):
-            raise PanelSCError("methods has a method twice. Give a mapping from labels to methods.")
-    if not found:
-        raise PanelSCError("methods lists no method.")
-    return found
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        return [], self.table, [f"{name}: {note}" for name, note in self.notes.items()]
 
 
 def _blocks(panel: Panel) -> list[tuple[int, int]]:

@@ -86,10 +86,11 @@ class Chain:
         self._move_factors(working, seeds[1], seeds[2])
         loadings, fitted = self._draw_loadings(working)
         self.low_rank = loadings.T @ self.basis
-        signal = fitted.T @ self.basis
+        # The shrunk factors soak up noise, and with them the fit would look all but perfect.
+        wide = np.flatnonzero(self.slab)
+        signal = fitted[wide].T @ self.basis[wide]
         signal += errors.predictable(working - signal)
         self.expected = np.where(self.missing, means, signal) + explained
-        wide = np.flatnonzero(self.slab)
         rates = self.prior.slab_rate + np.einsum("hj,hj->h", loadings[wide], loadings[wide]) / 2
         self.sizes[wide] = rates / generator.gamma(
             self.prior.slab_shape + len(working) / 2, size=len(wide)

@@ -82,11 +82,11 @@ class DenoisedRegression:
         return _LASSO_GRID * (2 * np.abs(self.left @ (self.target @ self.features)).max() or 1.0)
 
     def _lasso(self, rank: int, penalties: Floats, periods: int) -> Floats:
-        from panelsc.solvers.elastic_net import elastic_net_path
+        from panelsc.solvers.elastic_net import elastic_net_path, gram_matrix
 
         donors = self.left[:, :rank] @ self.features[:periods, :rank].T
         moments = donors @ self.target[:periods]
-        return elastic_net_path(donors @ donors.T, moments, penalties, np.zeros(len(penalties)))
+        return elastic_net_path(gram_matrix(donors), moments, penalties, np.zeros(len(penalties)))
 
     def _lasso_errors(self, rank: int, penalties: Floats, first: int) -> Floats:
         origins = range(

@@ -10,6 +10,17 @@ from panelsc.errors import PanelSCError
 from panelsc.solvers.compiled import kernel
 from panelsc.solvers.dense import backward, cholesky, forward
 
+MAX_COLUMNS = 5000
+
+
+def gram_matrix(rows: Floats) -> Floats:
+    if len(rows) > MAX_COLUMNS:
+        raise PanelSCError(
+            f"The lasso and the elastic net take at most {MAX_COLUMNS:,} donors, not "
+            f"{len(rows):,}. Use donors=, or a ridge penalty as in 'robust' or 'eopr'."
+        )
+    return rows @ rows.T
+
 
 def elastic_net_path(gram: Floats, moments: Floats, lasso: Floats, ridge: Floats) -> Floats:
     """For each pair of penalties, the b minimising ``b'Gb - 2 m'b + lasso |b|_1 + ridge |b|^2``.

@@ -7,22 +7,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from methods import quick_fit as fit
 from panels import T0, factor_panel, long_model, to_long, wide_model
 from panelsc import PanelSCError, PanelSCWarning
 from panelsc.estimators import REGISTRY
-from panelsc.estimators.posterior import Sampling
 
-pytestmark = [
-    pytest.mark.parametrize("method", REGISTRY),
-    # The chains here are kept short for speed.
-    pytest.mark.filterwarnings("ignore:The chains have not mixed"),
-]
-
-
-def fit(model, method, **options):
-    if issubclass(REGISTRY[method], Sampling):
-        options = {"draws": 400, "burn": 200, "chains": 2, **options}
-    return model.fit(method, **options)
+pytestmark = pytest.mark.parametrize("method", REGISTRY)
 
 
 def test_row_order_and_labels_do_not_matter(method):

@@ -16,7 +16,7 @@ def with_holes(wide, treated, share, seed):
     ("method", "options"),
     [("robust", {}), ("tasc", {}), ("bmc", {"draws": 500, "burn": 200, "chains": 1})],
 )
-@pytest.mark.filterwarnings("ignore:The chains have not mixed")
+@pytest.mark.filterwarnings("ignore:.*The chains have not mixed")
 def test_effect_survives_losing_three_donor_cells_in_ten(method, options):
     complete = prop99_model().fit(method, **options).att
     models = (with_holes(prop99_wide(), "California", 0.3, seed) for seed in range(20))

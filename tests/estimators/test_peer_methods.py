@@ -4,6 +4,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
+from methods import quick_fit
 from panels import long_model, prop99_model, prop99_wide
 from panelsc import SyntheticControl, datasets, simulate
 from panelsc.estimators import REGISTRY
@@ -107,10 +108,8 @@ def test_ife_finds_the_number_of_factors():
 
 
 @pytest.mark.parametrize("method", REGISTRY)
-@pytest.mark.filterwarnings("ignore:The chains have not mixed")
 def test_staggered_effect_is_recovered(method):
-    options = {"draws": 200, "burn": 100, "chains": 1} if method in ("bmc", "horseshoe") else {}
-    res = simulate.staggered(units=60, treated=12, effect=2).model().fit(method, **options)
+    res = quick_fit(simulate.staggered(units=60, treated=12, effect=2).model(), method, 200)
     assert res.att == pytest.approx(2, abs=0.4)
 
 

@@ -1,12 +1,9 @@
 """The classical fit on Proposition 99's seven predictors, beside R Synth and mlsynth."""
 
-import os
-import subprocess
-import sys
 import tempfile
 
 from public_panels import read
-from timing import HEADER, race
+from timing import race
 
 from panelsc import SyntheticControl
 from panelsc.errors import MissingDependencyError
@@ -14,19 +11,9 @@ from panelsc.r.bridge import load_r
 
 WINDOWS = dict.fromkeys(["lnincome", "retprice", "age15to24"], (1980, 1988))
 WINDOWS |= {"beer": (1984, 1988)} | {f"sales{year}": (year, year) for year in (1975, 1980, 1988)}
-FIRST_USE = """
-import time, panelsc as p
-model = p.SyntheticControl.from_formula(
-    "bmprison ~ state + year | income + ur + at(bmprison, 1990)",
-    p.datasets.texas(), treated="Texas", t0=1993)
-for v in ("synth", "global"):
-    start = time.perf_counter()
-    model.fit(v=v)
-    print(f"v={v!r} {time.perf_counter() - start:.1f} s", end="; ")
-"""
 
 
-def run():
+def races():
     import mlsynth
 
     data = read("smoking.csv")
@@ -65,24 +52,3 @@ def run():
         target=50,
         tolerance=1e-6,
     )
-
-
-def first_use():
-    with tempfile.TemporaryDirectory() as cache:
-        for state in ("compiling", "cached"):
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            done = subprocess.run(
-                [sys.executable, "-c", FIRST_USE],
-                env=environment,
-                capture_output=True,
-                text=True,
-                check=True,
-            )
-            print(f"First fit, {state}: {done.stdout}")
-
-
-if __name__ == "__main__":
-    print(HEADER)
-    agreed = all(list(run()))
-    first_use()
-    sys.exit(not agreed)

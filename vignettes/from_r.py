@@ -1,0 +1,45 @@
+"""One Synth study three ways: ported line by line, as a formula, and checked in R."""
+
+from panelsc import SyntheticControl, compare, datasets
+from panelsc.r import dataprep, synth, synth_tab
+
+texas = datasets.texas()
+prepared = dataprep(
+    foo=texas,
+    predictors=["income", "ur", "poverty"],
+    special_predictors=[
+        ("black", 1990, "mean"),
+        ("alcohol", 1990, "mean"),
+        ("bmprison", 1988, "mean"),
+        ("bmprison", 1992, "mean"),
+    ],
+    dependent="bmprison",
+    unit_variable="statefip",
+    unit_names_variable="state",
+    time_variable="year",
+    treatment_identifier="Texas",
+    controls_identifier=set(texas["state"]) - {"Texas"},
+    time_predictors_prior=range(1985, 1993),
+    time_optimize_ssr=range(1985, 1993),
+)
+print(synth_tab(synth(prepared), prepared).tab_w.nlargest(4, "w.weights"))
+
+model = SyntheticControl.from_formula(
+    "bmprison ~ state + year | income + ur + poverty + at(black, 1990) + at(alcohol, 1990)"
+    " + at(bmprison, 1988) + at(bmprison, 1992)",
+    texas,
+    treated="Texas",
+    t0=1993,
+)
+res = model.fit()
+print(res.summary(placebo=False))
+
+both = compare({"As in R": res, "Global search": model.fit(v="global")}, inference=False)
+print(both)
+both.plot().figure.savefig("from_r.png", dpi=110)
+
+print(f"Wrote {res.to_r_script('texas_in_r')}")
+try:
+    print(res.compare_with_r())
+except ImportError as error:
+    print(error)
