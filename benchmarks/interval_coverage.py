@@ -17,8 +17,8 @@ from panelsc.inference.intervals import placebo_limits
 
 ALPHA = 0.1
 PLACEBO_KINDS = ("placebo", "placebo_scaled")
-# Refitting these for every pair of units would take hours. Their placebos are the other units'
-# own fits, which have the held-out unit among their donors.
+# Refitting these for every pair of units would take hours. On the larger panels their placebos are
+# the other units' own fits, which have the held-out unit among their donors.
 SLOW = ("bmc", "horseshoe", "mcnnm", "elastic_net", "auto")
 SHORT_CHAIN = {"chains": 1, "draws": 1000, "burn": 300}
 # The intervals that refit many times are tried on this many units of each panel.
@@ -38,7 +38,7 @@ def study_panel(method, name, wide, t0):
     sampled, rows = set(np.linspace(0, len(fits) - 1, SAMPLED_UNITS).round()), []
     for index, fit in enumerate(fits):
         kinds = ["posterior", *(["conformal", "prediction"] if index in sampled else [])]
-        if method in SLOW:
+        if method in SLOW and len(fits) > SAMPLED_UNITS:
             study, others = fit._study, [one._study.effects for one in fits if one is not fit]
             for kind in PLACEBO_KINDS:
                 limits = placebo_limits(

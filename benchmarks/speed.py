@@ -59,8 +59,8 @@ def pysyncon_att():
         before,
         before,
     )
-    model = pysyncon.AugSynth()
-    model.fit(prepared)
+    model = pysyncon.RobustSynth()
+    model.fit(prepared, lambda_=1e-3, sv_count=2)
     return model.att(range(1989, 2001))["att"]
 
 
@@ -71,7 +71,7 @@ def prop99_races():
         ("classic", {}, panelkit.SyntheticControl(**placebo), 5, 1e-3),
         ("sdid", {}, panelkit.SyntheticDiD(**placebo), 1, 1e-5),
         ("augmented", {}, panelkit.AugmentedSC(**placebo), 1, 0.15),
-        ("robust", plain, panelkit.RobustSC(rank=2, **placebo), 1, 0.05),
+        ("robust", plain, panelkit.RobustSC(rank=2, **placebo), 1, 1e-5),
         ("robust", {}, panelkit.RobustSC(**placebo), 1, None),
     ]:
         name = f"`{task}`{', rank 2' if options else ''} and all placebos"
@@ -83,7 +83,9 @@ def prop99_races():
             target,
             tolerance,
         )
-    yield race("`augmented`", lambda: fit("augmented").att, "pysyncon", pysyncon_att, None, 1e-3)
+    yield race(
+        "`robust`, rank 2", lambda: fit("robust", **plain).att, "pysyncon", pysyncon_att, None, 1e-4
+    )
     yield race(
         "`mcnnm`", lambda: fit("mcnnm").att, "panelkit", panelkit_att(panelkit.MCNNM()), 1, 0.03
     )

@@ -47,7 +47,7 @@ class Covariates:
         return tuple(predictor for predictor in self.predictors if predictor.window is None)
 
     def select(self, rows: Ints) -> "Covariates":
-        return Covariates(self.values[:, rows], self.periods, self.predictors, self.training)
+        return Covariates(self.values.take(rows, 1), self.periods, self.predictors, self.training)
 
     def window(self, predictor: Predictor, start: int) -> list[int]:
         """A predictor's periods, when treatment begins at the outcome's period `start`."""

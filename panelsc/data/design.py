@@ -1,6 +1,6 @@
 """A study in arrays alone: what refits rearrange."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -71,7 +71,7 @@ class Design:
     @property
     def usable(self) -> Mask:
         """The treated units' cells that a fit may learn from."""
-        return ~self.treated & (self.fit_periods | self.after_start)
+        return (self.fit_periods | self.after_start) ^ self.treated
 
     def in_data_order(self, rows: Ints) -> Ints:
         keys = np.hstack([self.outcomes[rows], *self.covariates.values[:, rows]])
@@ -80,13 +80,8 @@ class Design:
     def select(self, donors: Ints, targets: Ints, treated: Mask) -> "Design":
         """The study of rows `targets`, treated in the given pattern, against rows `donors`."""
         rows = np.concatenate([donors, targets])
-        return replace(
-            self,
-            outcomes=self.outcomes[rows],
-            treated=treated,
-            rows=self.rows[rows],
-            covariates=self.covariates.select(rows),
-        )
+        outcomes, covariates = self.outcomes.take(rows, 0), self.covariates.select(rows)
+        return Design(outcomes, treated, self.rows[rows], self.fit_periods, covariates)
 
     def with_targets(self, targets: Ints) -> "Design":
         """Only some of the treated units, counted from the first of them."""

@@ -4,6 +4,7 @@ import ast
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from panelsc.errors import PanelSCError, show
@@ -54,6 +55,11 @@ def dotted_name(node: ast.AST, quoted: Mapping[str, str]) -> str | None:
 def parse_formula(formula: str) -> Formula:
     if not isinstance(formula, str):
         raise PanelSCError(f"The formula must be text, not {type(formula).__name__}. {_SHAPE}")
+    return _parse_text(formula)
+
+
+@lru_cache(maxsize=64)
+def _parse_text(formula: str) -> Formula:
     left, right = _parse_sides(formula)
     if len(left) != 1 or len(left[0]) != 1:
         raise PanelSCError(

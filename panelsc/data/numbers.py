@@ -65,6 +65,9 @@ def factorize(column: pd.Series | pd.Index, name: str) -> tuple[Ints, pd.Index]:
         codes, distinct = pd.factorize(column)
     except (TypeError, NotImplementedError):
         raise PanelSCError(f"{name} must hold one plain value in each cell.") from None
-    if isinstance(distinct.dtype, pd.api.extensions.ExtensionDtype | np.dtypes.ObjectDType):
+    is_plain = distinct.dtype == "str" or (
+        isinstance(distinct.dtype, np.dtype) and distinct.dtype != object
+    )
+    if not is_plain:
         distinct = pd.Index(distinct.tolist(), tupleize_cols=False)
     return codes, distinct

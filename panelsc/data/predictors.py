@@ -54,6 +54,8 @@ def build_covariates(
     table: LongTable,
     context: Mapping[str, Any],
 ) -> Covariates:
+    if not requests and not training:
+        return Covariates.none(len(table.units), len(table.periods))
     if training and len(training) != len(requests):
         raise PanelSCError(
             f"training_predictors has {len(training)} terms and the predictors {len(requests)}. "
@@ -75,10 +77,7 @@ def build_covariates(
             raise PanelSCError(f"The predictor {names[names.duplicated()][0]} is given twice.")
         return tuple(found)
 
-    shape = (len(terms), len(table.units), len(table.periods))
-    return Covariates(
-        values.reshape(shape), np.arange(shape[2]), resolve(requests), resolve(training)
-    )
+    return Covariates(values, np.arange(len(table.periods)), resolve(requests), resolve(training))
 
 
 def _from_term(term: Term, context: Mapping[str, Any]) -> Request:

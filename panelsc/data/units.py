@@ -14,6 +14,8 @@ def read_units(labels: pd.Index, name: str) -> tuple[pd.Index, Ints]:
     """Distinct labels in sorted order, and each label's position in that order."""
     if labels.dtype.kind not in "iuf":
         _check_twins(labels, name)
+    if labels.is_monotonic_increasing:
+        return labels.rename(name), np.arange(len(labels))
     try:
         order = labels.argsort()
     except TypeError:
@@ -22,6 +24,8 @@ def read_units(labels: pd.Index, name: str) -> tuple[pd.Index, Ints]:
 
 
 def locate_units(units: pd.Index, labels: list[Any], role: str) -> list[int]:
+    if not labels:
+        return []
     positions = {label: position for position, label in enumerate(units.tolist())}
     found: dict[int, None] = {}
     for label in labels:

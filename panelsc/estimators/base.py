@@ -73,7 +73,7 @@ class Problem:
     @property
     def known(self) -> Mask:
         """The periods in which every target's outcome is given."""
-        return ~np.isnan(self.targets.sum(axis=0))
+        return np.isfinite(np.add.reduce(self.targets))
 
 
 class Detail(NamedTuple):

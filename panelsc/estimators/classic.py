@@ -70,7 +70,7 @@ class Classic:
 
     def fit(self, problem: Problem) -> Fit:
         known = problem.known
-        donors, target = problem.donors[:, known], problem.targets[0, known]
+        donors, target = problem.donors.compress(known, 1), problem.targets[0][known]
         notes = _range_note(donors, target)
         if problem.predictors is not None:
             return self._fit_predictors(problem, problem.predictors, notes)
@@ -146,7 +146,8 @@ def read_v(v: Any, role: str = "v") -> tuple[Any, ...]:
 
 
 def _range_note(donors: Floats, target: Floats) -> dict[str, str]:
-    outside = np.count_nonzero((target < donors.min(axis=0)) | (target > donors.max(axis=0)))
+    lowest, highest = np.minimum.reduce(donors), np.maximum.reduce(donors)
+    outside = np.count_nonzero((target < lowest) | (target > highest))
     if not outside:
         return {}
     return {

@@ -1,64 +1,67 @@
 """Run any estimator on any Design: hide the treated cells, and fit by unit or cohort."""
 
-from dataclasses import dataclass
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from panelsc.arrays import Floats, Ints, read_only
-from panelsc.data.covariates import Predictor
 from panelsc.data.design import Design
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Estimator, Fit, Problem
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """The fits of a Design. `groups` lists the treated units of each, which are in order."""
+class Estimate(NamedTuple):
+    """The fits of a Design. `groups` lists the treated units of each; the arrays join them up."""
 
     groups: tuple[Ints, ...]
     fits: tuple[Fit, ...]
-
-    @property
-    def counterfactual(self) -> Floats:
-        return np.concatenate([fit.counterfactual for fit in self.fits])
-
-    @property
-    def weights(self) -> Floats | None:
-        return _stack([fit.weights for fit in self.fits])
-
-    @property
-    def gap_scale(self) -> Floats | None:
-        return _stack([fit.gap_scale for fit in self.fits])
+    counterfactual: Floats
+    weights: Floats | None
+    gap_scale: Floats | None
 
 
 def estimate(estimator: Estimator, design: Design) -> Estimate:
-    groups = _group_targets(design, estimator.capabilities)
-    parts = [design] if len(groups) == 1 else map(design.with_targets, groups)
-    fits = tuple(estimator.fit(make_problem(part, estimator.capabilities)) for part in parts)
-    if not all(np.isfinite(fit.counterfactual).all() for fit in fits):
+    can = estimator.capabilities
+    groups = _group_targets(design, can)
+    if len(groups) == 1:
+        fit = estimator.fit(make_problem(design, can))
+        found = Estimate(groups, (fit,), fit.counterfactual, fit.weights, fit.gap_scale)
+    else:
+        fits = tuple(estimator.fit(make_problem(design.with_targets(one), can)) for one in groups)
+        counterfactual = np.concatenate([fit.counterfactual for fit in fits])
+        weights, scales = (
+            _stack([fit.weights for fit in fits]),
+            _stack([fit.gap_scale for fit in fits]),
+        )
+        found = Estimate(groups, fits, counterfactual, weights, scales)
+    if not math.isfinite(np.add.reduce(found.counterfactual, None)):
         raise PanelSCError(f"{estimator.name} gave a counterfactual that is not finite.")
-    return Estimate(groups, fits)
+    return found
 
 
 def make_problem(design: Design, can: Capabilities) -> Problem:
-    covariates = design.covariates
-
-    def aggregate(terms: tuple[Predictor, ...]) -> Floats | None:
-        if not (can.predictors and terms):
-            return None
-        return read_only(covariates.aggregate(terms, design.starts.min()))
-
     return Problem(
         # A copy, since a view would keep the treated outcomes within reach.
-        donors=read_only(design.donors.copy()),
-        targets=read_only(np.where(design.usable, design.observed, np.nan)),
-        treated=read_only(design.treated.copy()),
-        predictors=aggregate(covariates.predictors),
-        training=aggregate(covariates.training),
-        predictor_names=[predictor.name for predictor in covariates.predictors],
-        covariates=read_only(covariates.varying()) if can.covariates and covariates.bare else None,
-        covariate_names=[term.name for term in covariates.bare],
+        read_only(design.donors.copy()),
+        read_only(np.where(design.usable, design.observed, np.nan)),
+        read_only(design.treated.copy()),
+        **_terms(design, can),
     )
+
+
+def _terms(design: Design, can: Capabilities) -> dict[str, Any]:
+    """The formula's terms after the bar, in the form that the estimator takes."""
+    covariates, terms = design.covariates, dict[str, Any]()
+    if can.predictors and covariates.predictors:
+        terms["predictor_names"] = [predictor.name for predictor in covariates.predictors]
+        for name in ("predictors", "training"):
+            if group := getattr(covariates, name):
+                terms[name] = read_only(covariates.aggregate(group, design.starts.min()))
+    elif can.covariates and covariates.bare:
+        terms["covariate_names"] = [term.name for term in covariates.bare]
+        terms["covariates"] = read_only(covariates.varying())
+    return terms
 
 
 def _group_targets(design: Design, can: Capabilities) -> tuple[Ints, ...]:

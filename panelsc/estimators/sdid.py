@@ -1,5 +1,6 @@
 """Synthetic difference in differences."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -43,30 +44,34 @@ class SDID:
 
     def fit(self, problem: Problem) -> Fit:
         (donors, explained, details), known = project_out(problem), problem.known
-        before, targets = donors[:, known], (problem.targets - explained)[:, known]
+        before, targets = (
+            donors.compress(known, 1),
+            (problem.targets - explained).compress(known, 1),
+        )
+        after, (count, periods) = donors.compress(problem.treated[0], 1), targets.shape
         zeta = self.zeta
         if zeta is None:
             changes = _centred((before[:, 1:] - before[:, :-1]).ravel())
-            noise = np.sqrt(changes @ changes / max(len(changes) - 1, 1))
-            zeta = float(np.count_nonzero(problem.treated) ** 0.25 * noise)
-        cohort = _centred(targets.sum(axis=0) / len(targets))
-        weights = ridge_simplex(_centred(before.T), cohort, zeta**2 * len(cohort))
-        after, times = donors[:, problem.treated[0]], np.zeros(len(known))
-        # The conformal test fits every period, and so has no post-period to weight towards.
-        times[known] = 1 / len(cohort)
+            zeta = (count * after.shape[1]) ** 0.25 * math.sqrt(
+                changes.dot(changes) / max(len(changes) - 1, 1)
+            )
+        cohort = _centred(np.add.reduce(targets) / count)
+        weights = ridge_simplex(_centred(before.T), cohort, zeta**2 * periods)
         if after.size:
-            goal = _centred(after.sum(axis=1) / after.shape[1])
-            times[known] = simplex_least_squares(_centred(before), goal).weights
-        path = weights @ donors
-        shifts = (targets - path[known]) @ times[known]
-        details["time_weights"] = Detail(times[: problem.start or None], ("period",))
+            goal = _centred(np.add.reduce(after, 1) / after.shape[1])
+            times = simplex_least_squares(_centred(before), goal).weights
+        else:  # The conformal test fits every period, and so has none to weight towards.
+            times = np.full(periods, 1 / periods)
+        shifts = (targets - weights.dot(before)).dot(times)
+        time_weights = np.zeros(len(known) - after.shape[1])
+        time_weights[known[: len(time_weights)]] = times
         return Fit(
-            path + explained + shifts[:, None],
-            weights[None].repeat(len(targets), axis=0),
+            weights.dot(donors) + explained + shifts[:, None],
+            weights[None].repeat(count, axis=0),
             tuning={"zeta": zeta},
-            details=details,
+            details=details | {"time_weights": Detail(time_weights, ("period",))},
         )
 
 
 def _centred(values: Floats) -> Floats:
-    return values - values.sum(axis=0) / len(values)
+    return values - np.add.reduce(values) / len(values)

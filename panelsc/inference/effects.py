@@ -1,6 +1,7 @@
 """From the treated units' cells to one path: in calendar time, or event time if staggered."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -55,8 +56,7 @@ class Timeline:
         return np.bincount(self._steps.ravel(), cells.ravel(), len(self.event_times))
 
 
-@dataclass(frozen=True, eq=False)
-class Effects:
+class Effects(NamedTuple):
     """Paths along a Timeline, and their summaries. The ATT counts each treated cell once."""
 
     observed: Floats
@@ -77,7 +77,7 @@ def measure(observed: Floats, treated: Mask, estimate: Estimate, timeline: Timel
     counterfactual, scale, seen = estimate.counterfactual, estimate.gap_scale, ~np.isnan(observed)
     mean_observed = timeline.average(observed, seen)
     mean_counterfactual = timeline.average(counterfactual, seen)
-    gaps = mean_observed - mean_counterfactual
+    gaps, cells = mean_observed - mean_counterfactual, counterfactual.ravel()
     return Effects(
         observed=mean_observed,
         counterfactual=mean_counterfactual,
@@ -86,7 +86,7 @@ def measure(observed: Floats, treated: Mask, estimate: Estimate, timeline: Timel
         att=mean_of_seen((observed - counterfactual)[treated]),
         pre_rmspe=root_mean_square(gaps[timeline.pre]),
         post_rmspe=root_mean_square(gaps[timeline.post]),
-        rounding=_ROUNDING * float(np.abs(counterfactual).max()),
+        rounding=_ROUNDING * math.sqrt(cells.dot(cells) / len(cells)),
     )
 
 
@@ -95,8 +95,12 @@ def refit(estimator: Estimator, design: Design) -> Effects:
 
 
 def mean_of_seen(values: Floats) -> float:
-    seen = values[~np.isnan(values)]
-    return float(seen.sum()) / len(seen) if len(seen) else np.nan
+    """The mean of the values that are not NaN."""
+    total = float(np.add.reduce(values))
+    if math.isnan(total):
+        values = values[~np.isnan(values)]
+        total = float(values.sum())
+    return total / len(values) if len(values) else np.nan
 
 
 def root_mean_square(values: Floats) -> float:

@@ -7,8 +7,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from panelsc.arrays import Floats, Mask
+from panelsc.errors import PanelSCError
 from panelsc.inference.bounds import conformal_rank
 from panelsc.inference.effects import Effects
+from panelsc.inference.ranking import choose_statistic, gap_scales
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +45,16 @@ def placebo_limits(
     centre = estimates(actual, post)
     sizes = np.abs([estimates(run, post) for run in placebos])
     if scaled:
+        statistic = choose_statistic(actual, None)
+        if statistic == "post_rmspe":
+            raise PanelSCError(
+                "The pre-period fit is perfect, so it gives no scale. Use method='placebo'."
+            )
+        scales = gap_scales([actual, *placebos], post, statistic)
+        if scales.shape[1] > 1:
+            scales = np.column_stack([scales, scales.mean(axis=1)])
         with np.errstate(divide="ignore", invalid="ignore"):
-            sizes *= [_scale(actual, post) / _scale(run, post) for run in placebos]
+            sizes *= scales[0] / scales[1:]
     counts = np.sum(~np.isnan(sizes), axis=0)
     positions = np.ceil((counts + 1) * (1 - alpha) - 1e-9).astype(int) - 1
     ordered = np.vstack([np.sort(sizes, axis=0), np.full(len(centre), np.nan)])
@@ -62,9 +72,3 @@ def spread(values: Floats) -> Floats:
     counts = np.sum(~np.isnan(values), axis=0)
     counts = np.where(counts > 1, counts, np.nan)
     return np.sqrt(np.nansum((values - np.nansum(values, axis=0) / counts) ** 2, axis=0) / counts)
-
-
-def _scale(effects: Effects, post: Mask) -> Floats:
-    if effects.gap_scale is not None:
-        return np.append(effects.gap_scale[post], effects.gap_scale[post].mean())
-    return np.full(np.count_nonzero(post) + 1, 0.0 if effects.fits_perfectly else effects.pre_rmspe)

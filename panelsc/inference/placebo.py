@@ -3,8 +3,8 @@
 import itertools
 import math
 from collections import Counter
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ from panelsc.parallel import run_tasks
 SAMPLED_ASSIGNMENTS = 199
 
 
-@dataclass(frozen=True, eq=False)
-class PlaceboRun:
+class PlaceboRun(NamedTuple):
     """`donors` are the rows that played the treated units."""
 
     donors: Ints
@@ -87,11 +86,11 @@ def _all_ways(free: range | list[int], sizes: list[int]) -> list[tuple[int, ...]
 def _run(
     estimator: Estimator, design: Design, timeline: Timeline, pool: Ints, chosen: Ints
 ) -> PlaceboRun:
-    free = np.ones(len(design.outcomes), dtype=bool)
-    free[chosen] = False
-    placebo = design.select(pool[free[pool]], chosen, design.treated)
+    for donor in chosen.tolist():
+        pool = pool[pool != donor]
+    placebo = design.select(pool, chosen, design.treated)
     fitted = estimate(estimator, placebo)
-    # Judge a placebo only on the cells where the real units can be judged.
-    observed = np.where(np.isnan(design.observed), np.nan, placebo.observed)
+    # Judge a placebo only on the cells where the real units can be judged: 0 times NaN is NaN.
+    observed = placebo.observed + 0 * design.observed
     warnings = tuple(code for fit in fitted.fits for code in fit.warnings)
     return PlaceboRun(chosen, measure(observed, design.treated, fitted, timeline), warnings)

@@ -51,7 +51,7 @@ def rank(
     gaps[np.abs(gaps) <= np.array([[run.rounding] for run in runs])] = 0
     signed = {"two-sided": np.abs(gaps), "less": -gaps, "greater": gaps}[alternative]
     with np.errstate(divide="ignore", invalid="ignore"):
-        sizes = np.where(signed == 0, 0, signed / [_scale(run, post, statistic) for run in runs])
+        sizes = np.where(signed == 0, 0, signed / gap_scales(runs, post, statistic))
     seen = ~np.isnan(sizes)
     kept = seen.any(axis=1) & _well_fitted(runs, mspe_limit)
     if statistic == "rmspe_ratio":
@@ -67,12 +67,13 @@ def rank(
     return Ranking(statistics, kept, float(_share(statistics[kept])), _share(sizes[kept]))
 
 
-def _scale(run: Effects, post: Mask, statistic: str) -> Floats:
-    if statistic == "path_score" and run.gap_scale is not None:
-        return run.gap_scale[post]
+def gap_scales(runs: Sequence[Effects], post: Mask, statistic: str) -> Floats:
+    """What each run's gaps are divided by: a row for each, with one column or one a period."""
+    if statistic == "path_score":
+        return np.array([run.gap_scale for run in runs])[:, post]
     if statistic == "rmspe_ratio":
-        return np.full(np.count_nonzero(post), 0.0 if run.fits_perfectly else run.pre_rmspe)
-    return np.ones(np.count_nonzero(post))
+        return np.array([0.0 if run.fits_perfectly else run.pre_rmspe for run in runs])[:, None]
+    return np.ones((len(runs), 1))
 
 
 def _well_fitted(runs: Sequence[Effects], mspe_limit: float | None) -> Mask:

@@ -27,6 +27,10 @@ def summarize(results: "Results", study: "Study", placebo: bool) -> Report:
     posterior = study.estimate.fits[0].posterior
     if posterior is not None and not getattr(posterior, "plug_in", False):
         effect += _posterior_rows(results)
+        notes.append(
+            "The posterior interval takes the model at its word, and on real panels such intervals "
+            "cover too rarely. conf_int() is calibrated on placebos."
+        )
     if placebo:
         effect += _placebo_rows(results, notes)
     effect += _bounds_rows(results, notes)

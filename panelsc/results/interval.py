@@ -65,14 +65,6 @@ class Interval(TableDisplay):
     ) -> "Interval":
         estimator, design, post = study.estimator, study.panel.design, study.timeline.post
         centre = intervals.estimates(study.effects, post)
-        if (
-            method == "placebo_scaled"
-            and study.effects.fits_perfectly
-            and study.effects.gap_scale is None
-        ):
-            raise PanelSCError(
-                "The pre-period fit is perfect, so it cannot scale. Use method='placebo'."
-            )
         if method in ("placebo", "placebo_scaled"):
             limits = intervals.placebo_limits(
                 study.effects, placebos(), post, alpha, method != "placebo"

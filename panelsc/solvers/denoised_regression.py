@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from panelsc.arrays import Floats
 
@@ -58,11 +59,10 @@ class DenoisedRegression:
         if self.kind == "lasso":
             grid = self._penalties(None)
             return self._lasso(rank, np.append(grid[grid > penalty], penalty), len(features))[-1]
-        if penalty == 0:
+        if penalty <= _VANISHING * self._size:
             return self.left[:, :rank] @ np.linalg.lstsq(features, self.target, rcond=None)[0]
-        return self.left[:, :rank] @ np.linalg.solve(
-            self.information(rank, penalty), self.target @ features
-        )
+        solved = dposv(self.information(rank, penalty), self.target.dot(features))[1]
+        return self.left[:, :rank].dot(solved)
 
     def information(self, rank: int, penalty: float) -> Floats:
         features = self.features[:, :rank]

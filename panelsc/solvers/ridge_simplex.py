@@ -1,5 +1,7 @@
 """Least squares on the simplex with a ridge penalty, in memory linear in the number of columns."""
 
+import math
+
 import numpy as np
 from scipy.linalg.lapack import dposv
 
@@ -16,27 +18,30 @@ def ridge_simplex(columns: Floats, target: Floats, penalty: float) -> Floats:
     A multiple of w is the positive part of ``dual @ system``, so Newton's method runs on one
     number a row. It ends when the positive columns stay the same.
     """
-    offsets = columns - target[:, None]
-    size = np.vdot(offsets, offsets) / offsets.shape[1]
+    rows, count = columns.shape
+    system, goal = np.empty((rows + 1, count)), np.zeros(rows + 1)
+    offsets = np.subtract(columns, target[:, None], out=system[:-1]).ravel()
+    size = offsets.dot(offsets) / count
     if penalty <= 1e-10 * size or size == 0:
         return simplex_least_squares(columns, target).weights
-    system = np.ones((len(target) + 1, offsets.shape[1]))
-    system[:-1], ridge = offsets / np.sqrt(size), penalty / size
-    goal, identity = np.zeros(len(system)), ridge * np.eye(len(system))
-    goal[-1] = 1.0
-    dual, active, value = np.zeros(len(system)), np.ones(offsets.shape[1], dtype=bool), 0.0
+    offsets /= math.sqrt(size)
+    system[-1] = goal[-1] = 1.0
+    ridge, dual, value = penalty / size, np.zeros(rows + 1), 0.0
+    block, active = system, system[-1] > 0
     for _ in range(_MAX_STEPS):
-        block = system[:, active]
-        trial = dposv(block @ block.T + identity, goal)[1]
-        scores = trial @ system
-        multiple = np.maximum(scores, 0)
-        if ((scores > 0) == active).all() or np.abs(multiple - scores * active).max() < 1e-13:
-            return multiple / multiple.sum()
+        curvature = block.dot(block.T)
+        curvature.ravel()[:: rows + 2] += ridge
+        trial = dposv(curvature.T, goal, overwrite_a=True)[1]
+        scores = trial.dot(system)
+        multiple, changed = np.maximum(scores, 0), scores[(scores > 0) != active]
+        if changed.dot(changed) < 1e-26:
+            return multiple / np.add.reduce(multiple)
         for _ in range(50):
-            found = (ridge * (trial @ trial) + multiple @ multiple) / 2 - trial[-1]
+            found = (ridge * trial.dot(trial) + multiple.dot(multiple)) / 2 - trial[-1]
             if found < value:
                 break
             trial = (trial + dual) / 2
-            multiple = np.maximum(trial @ system, 0)
+            multiple = np.maximum(trial.dot(system), 0)
         dual, active, value = trial, multiple > 0, found
+        block = system.compress(active, axis=1)
     raise PanelSCError("The solver for the penalised donor weights did not finish.")

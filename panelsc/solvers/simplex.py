@@ -24,8 +24,7 @@ def simplex_least_squares(columns: Floats, target: Floats) -> SimplexSolution:
 
     That tie-break is unique, and treats all columns alike.
     """
-    offsets = _unit_offsets(columns, target)
-    weights, slack = _minimise(offsets)
+    offsets, weights, slack = _minimise(columns, target)
     # Only columns on the hull's supporting plane can have weight in some minimiser.
     tied = (slack <= _ZERO) | (weights > 0)
     if np.count_nonzero(tied) == np.count_nonzero(weights):
@@ -37,41 +36,40 @@ def simplex_least_squares(columns: Floats, target: Floats) -> SimplexSolution:
 
 def in_hull(columns: Floats, point: Floats) -> bool:
     """Whether some weights on the simplex give the point exactly."""
-    offsets = _unit_offsets(columns, point)
-    return bool(np.linalg.norm(offsets @ _minimise(offsets)[0]) < _ZERO)
+    offsets, weights, _ = _minimise(columns, point)
+    return bool(np.linalg.norm(offsets @ weights) < _ZERO)
 
 
-def _unit_offsets(columns: Floats, target: Floats) -> Floats:
-    """The columns less the target, scaled so that a typical one has length one."""
-    offsets = columns - target[:, None]
-    largest = np.abs(offsets).max()
-    if largest == 0:
-        return offsets
-    offsets /= largest
-    squares = np.sort(np.einsum("ij,ij->j", offsets, offsets))
-    squares = squares[squares > 1e-24]
-    return offsets / np.sqrt(squares[len(squares) // 2])
+def _minimise(columns: Floats, target: Floats) -> tuple[Floats, Floats, Floats]:
+    """The columns less the target, some minimiser, and each column's slack from optimality.
 
-
-def _minimise(offsets: Floats) -> tuple[Floats, Floats]:
-    """Some minimiser of ``|offsets @ w|``, and each column's slack in the optimality condition.
-
-    Non-negative least squares gives a multiple of the minimiser.
+    The offsets are scaled so that a typical one has length one. Non-negative least squares then
+    gives a multiple of the minimiser.
     """
-    system = np.ones((len(offsets) + 1, offsets.shape[1]))
-    system[:-1] = offsets
-    right = np.zeros(len(system))
-    right[-1] = 1.0
-    lengths = np.sqrt(np.einsum("ij,ij->j", offsets, offsets)) + 1e-3
+    system, right = np.empty((len(target) + 1, columns.shape[1])), np.zeros(len(target) + 1)
+    offsets = np.subtract(columns, target[:, None], out=system[:-1])
+    system[-1] = right[-1] = 1.0
+    lengths = np.sqrt(np.add.reduce(offsets * offsets))
+    scale = _typical(lengths)
+    offsets /= scale
+    lengths = lengths / scale + 1e-3
     # Some SciPy versions' nnls stops short without saying so, so every answer is checked.
     for solve, tolerance in ((_nnls, _ZERO / 10), (_bvls, _CLOSE_ENOUGH)):
-        multiple = solve(system, right)
-        weights = multiple / multiple.sum()
-        residual = offsets @ weights
-        slack = (residual @ offsets - residual @ residual) / (lengths * (lengths @ weights))
-        if slack.min() > -tolerance:
-            return weights, slack
+        weights = solve(system, right)
+        weights /= np.add.reduce(weights)
+        residual = offsets.dot(weights)
+        slack = (residual.dot(offsets) - residual.dot(residual)) / (lengths * lengths.dot(weights))
+        if slack[slack.argmin()] > -tolerance:
+            return offsets, weights, slack
     raise PanelSCError("The solver for the donor weights did not reach the optimum.")
+
+
+def _typical(lengths: Floats) -> float:
+    """The median of the lengths that are not mere rounding error."""
+    ordered = lengths.copy()
+    ordered.sort()
+    first = ordered.searchsorted(1e-12 * ordered[-1])
+    return float(ordered[(first + len(ordered)) // 2]) or 1.0
 
 
 def _nnls(system: Floats, right: Floats) -> Floats:
@@ -140,5 +138,5 @@ def starting_point(columns: Floats, target: Floats) -> tuple[Floats, Floats, flo
     squares = np.einsum("ij,ij->i", points, points)
     weights = np.zeros(len(points))
     weights[squares.argmin()] = 1.0
-    scale = float(np.sqrt(np.sort(squares)[len(squares) // 2] or squares.max() or 1.0))
+    scale = _typical(np.sqrt(squares))
     return points / scale, weights, scale
