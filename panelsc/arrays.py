@@ -14,7 +14,7 @@ _Array = TypeVar("_Array", bound=np.ndarray)
 
 def read_only(array: _Array) -> _Array:
     """Lock an array, so that code which is lent it cannot change it."""
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 

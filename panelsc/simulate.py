@@ -91,7 +91,7 @@ def eopr(
     effect: float = 0.0,
     seed: int = 0,
 ) -> Simulation:
-    """The ellipsoidal optimal recovery paper's logistic model (its section 5.2).
+    """Ferwana and Varshney's logistic model (arXiv 2208.06729).
 
     The treated unit's signal is a mean of the donors' with uniform random weights.
     """
@@ -113,7 +113,7 @@ def tanaka(
     effect: float = 0.0,
     seed: int = 0,
 ) -> Simulation:
-    """Tanaka (2021, section 3.1): "independent" or "dependent" factors, or "weighted" donors."""
+    """Tanaka (2020, section 3.1): "independent" or "dependent" factors, or "weighted" donors."""
     check_choice("kind", kind, ("independent", "dependent", "weighted"))
     generator, periods = _start(units, pre, post, noise, seed), pre + post
     if kind != "weighted":

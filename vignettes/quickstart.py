@@ -19,5 +19,5 @@ print(f"\nEllipsoidal optimal recovery: ATT {model.fit('eopr').att:.2f}")
 figure, axes = plt.subplots(2, 2, figsize=(11, 7), layout="constrained")
 for kind, ax in zip(["path", "weights", "placebo", "bounds"], axes.flat, strict=True):
     res.plot(kind, ax)
-figure.savefig("prop99.png", dpi=150)
+figure.savefig("prop99.png", dpi=100)
 print("Wrote prop99.png")

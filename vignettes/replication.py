@@ -1,6 +1,6 @@
 """Rerun the source papers' experiments, and print our figures beside theirs.
 
-Takes about ten minutes on two cores. With --quick it only shows that everything runs.
+Takes about four minutes on two cores. With --quick it only shows that everything runs.
 """
 
 import sys
@@ -71,7 +71,7 @@ def missing_shifts(share, seed):
         "robust": ("robust", {}),
         "robust, zero-filled": ("robust", {"impute": "zero"}),
         "tasc": ("tasc", {}),
-        "bmc": ("bmc", {"chains": 1}),
+        "bmc": ("bmc", {"chains": 1, "draws": 500 if QUICK else 4000}),
     }
     return {
         name: abs(models[1].fit(method, **options).att / models[0].fit(method, **options).att - 1)

@@ -42,6 +42,12 @@ class Panel:
         empty = np.isnan(outcomes).all(axis=0)
         if empty.all():
             raise PanelSCError(f"{outcome} is missing in every row.")
+        largest = max(np.nanmax(outcomes), -np.nanmin(outcomes))
+        if largest and not 1e-60 < largest < 1e60:
+            raise PanelSCError(
+                f"The largest value of {outcome} is {largest:g} in size, too extreme to square "
+                "safely. Look for a code for missing values, or rescale it."
+            )
         kept = np.flatnonzero(~empty)
         if empty.any():
             outcomes, chosen = outcomes[:, kept], chosen[kept]
@@ -77,6 +83,17 @@ class Panel:
     def treated(self) -> pd.Index:
         """The treated units' labels, in the Design's order."""
         return self.units[self.design.rows[self.design.n_donors :]]
+
+    @property
+    def notes(self) -> dict[str, str]:
+        holes = np.isnan(self.design.outcomes)
+        holes[self.design.n_donors :] &= ~self.design.treated
+        if not holes.any():
+            return {}
+        return {
+            "holes": f"{self.outcome} is missing in {holes.sum():,} of {holes.size:,} cells, and "
+            f"the fit uses the others. The holes are {self.name_cells(holes)}."
+        }
 
     def name_cells(self, cells: Mask) -> str:
         """Name the true cells of a mask over the Design's last rows."""

@@ -94,9 +94,7 @@ class TimeAxis:
 
 def as_list(values: Any) -> list[Any]:
     """One label, or any collection of them, as a list."""
-    return (
-        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    )
+    return list(values) if np.iterable(values) and not isinstance(values, str) else [values]
 
 
 def read_periods(labels: pd.Index, name: str) -> tuple[TimeAxis, Ints]:

@@ -38,7 +38,7 @@ class BMC(Sampling):
 
     References
     ----------
-    Tanaka (2021), Bayesian matrix completion approach to causal inference with panel data.
+    Tanaka (2020), Bayesian matrix completion approach to causal inference with panel data.
     """
 
     max_rank: int | None = None

@@ -22,6 +22,10 @@ class EOpR:
     penalty : float, optional
         The ridge penalty, in squared units of the outcome. By default, the one that best
         predicts each donor's post-period from the other donors.
+
+    References
+    ----------
+    Ferwana and Varshney, Optimal recovery for causal inference, arXiv 2208.06729.
     """
 
     penalty: float | None = None

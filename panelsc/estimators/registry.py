@@ -50,7 +50,7 @@ REGISTRY = MappingProxyType({estimator.name: estimator for estimator in _ESTIMAT
 
 def make_estimator(method: Any, options: Mapping[str, Any]) -> Estimator:
     """An estimator from its name or an instance, with `options` applied."""
-    if isinstance(method, type) or not isinstance(method, Estimator):
+    if isinstance(method, str | type) or not isinstance(method, Estimator):
         check_choice("method", method, REGISTRY)
         method = REGISTRY[str(method)]()
     if not options:

@@ -15,7 +15,7 @@ from panelsc.data.units import locate_units
 from panelsc.errors import PanelSCError, PanelSCWarning, show, show_all
 from panelsc.options import check_choice
 from panelsc.r.named_list import NamedList
-from panelsc.report.text import label
+from panelsc.text import label
 
 
 def dataprep(

@@ -13,7 +13,7 @@ from panelsc.arrays import Floats
 from panelsc.data.covariates import Predictor
 from panelsc.errors import PanelSCError
 from panelsc.estimators.classic import Classic
-from panelsc.report.text import escape_spreadsheet, label
+from panelsc.text import escape_spreadsheet, label
 
 if TYPE_CHECKING:
     from panelsc.data.panel import Panel

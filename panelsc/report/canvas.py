@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
-from panelsc.report.text import escape_latex, label
+from panelsc.text import escape_latex, label
 
 if TYPE_CHECKING:
     from panelsc.results.study import Study

@@ -10,7 +10,7 @@ from panelsc.errors import PanelSCError
 from panelsc.inference.effects import root_mean_square
 from panelsc.inference.ranking import STATISTICS
 from panelsc.report.tables import Report, Table
-from panelsc.report.text import interval, label, number
+from panelsc.text import interval, label, number
 
 if TYPE_CHECKING:
     from panelsc.results.fitted import Results

@@ -9,7 +9,7 @@ from typing import Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from panelsc.report.text import escape_html, escape_latex, escape_spreadsheet
+from panelsc.text import escape_html, escape_latex, escape_spreadsheet
 
 WIDTH = 78
 

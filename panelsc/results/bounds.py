@@ -10,9 +10,9 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.eopr import EOpR
 from panelsc.inference.bounds import UnitBounds, bound_units, breakdown_radius, conformal_rank
 from panelsc.options import check_fraction, check_positive
-from panelsc.report.text import interval
 from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
+from panelsc.text import interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

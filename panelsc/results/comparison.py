@@ -10,9 +10,9 @@ import pandas as pd
 from panelsc.data.periods import as_list
 from panelsc.errors import PanelSCError, show
 from panelsc.options import check_choice, check_flag, check_fraction
-from panelsc.report.text import interval, label, number
 from panelsc.results.exports import has_placebo_inference
 from panelsc.results.fitted import Results
+from panelsc.text import interval, label, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

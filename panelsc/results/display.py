@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import pandas as pd
 
-from panelsc.report.text import escape_html, number
+from panelsc.text import escape_html, number
 
 _MAX_ROWS = 60
 

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
@@ -23,6 +22,7 @@ from panelsc.results.interval import NULLS, ConformalPValues, Interval
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
 from panelsc.results.posterior import Posterior
+from panelsc.results.read_only import ReadOnlyDict
 from panelsc.results.robustness import Robustness
 from panelsc.results.study import Study
 
@@ -138,19 +138,24 @@ class Results:
     @property
     def tuning(self) -> Mapping[str, Any]:
         """Every value that was chosen for the user."""
-        return MappingProxyType(self._study.gather("tuning"))
+        return ReadOnlyDict(self._study.gather("tuning"))
 
     @property
     def details(self) -> Mapping[str, Any]:
         """Whatever else the method estimated."""
-        return MappingProxyType(self._study.gather("details"))
+        return ReadOnlyDict(self._study.gather("details"))
 
     @property
     def diagnostics(self) -> Mapping[str, str]:
         """Remarks on the data, convergence and fit, by code. Empty when there are none."""
         study = self._study
-        return MappingProxyType(
-            {**study.panel.cautions, **study.messages("warnings"), **study.messages("notes")}
+        return ReadOnlyDict(
+            {
+                **study.panel.notes,
+                **study.panel.cautions,
+                **study.messages("warnings"),
+                **study.messages("notes"),
+            }
         )
 
     @property

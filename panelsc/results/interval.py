@@ -14,10 +14,10 @@ from panelsc.inference.effects import Effects
 from panelsc.inference.intervals import Limits
 from panelsc.inference.prediction import prediction_limits
 from panelsc.inference.resampling import bootstrap_errors, jackknife_errors
-from panelsc.report.text import interval
 from panelsc.results.display import TableDisplay
 from panelsc.results.posterior import Posterior
 from panelsc.results.study import Study
+from panelsc.text import interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,9 +13,9 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator
 from panelsc.inference.effects import Effects, refit
 from panelsc.parallel import run_tasks
-from panelsc.report.text import number
 from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
+from panelsc.text import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,9 +11,9 @@ from panelsc.errors import PanelSCError
 from panelsc.inference.intervals import Limits
 from panelsc.inference.posterior import joint_draws, summarise
 from panelsc.options import check_fraction
-from panelsc.report.text import interval
 from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
+from panelsc.text import interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

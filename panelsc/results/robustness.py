@@ -14,12 +14,13 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator
 from panelsc.estimators.registry import read_methods
 from panelsc.estimators.support import admit
-from panelsc.report.text import label, number
 from panelsc.results.display import TableDisplay
 from panelsc.results.exports import has_placebo_inference
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
+from panelsc.results.read_only import ReadOnlyDict
 from panelsc.results.study import Study
+from panelsc.text import label, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,7 +91,7 @@ class Robustness(TableDisplay):
         for other in filter(None, [backdated, *rivals.values()]):
             if placebo is not None and has_placebo_inference(other):
                 attempt(f"A p-value of {other.method}", partial(other.placebo, n_jobs=n_jobs))
-        return cls(results, placebo, backdated, dropped, rivals, tuple(notes))
+        return cls(results, placebo, backdated, dropped, ReadOnlyDict(rivals), tuple(notes))
 
     @property
     def table(self) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from panelsc.inference.effects import refit, root_mean_square
 from panelsc.inference.placebo import run_placebos
 from panelsc.parallel import run_tasks
 from panelsc.results.display import TableDisplay
+from panelsc.results.read_only import ReadOnlyDict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +63,7 @@ class Validation(TableDisplay):
                 notes[name] = " ".join(remarks)
         if not placebo:
             raise PanelSCError(f"No method could be scored. {next(iter(notes.values()))}")
-        return cls(pd.DataFrame(placebo), pd.DataFrame(backdated, dtype=float), notes)
+        return cls(pd.DataFrame(placebo), pd.DataFrame(backdated, dtype=float), ReadOnlyDict(notes))
 
     @property
     def best(self) -> str:

@@ -43,6 +43,8 @@ BAD_DATA = [
     (with_times(MONTHS.strftime("01/%m/%Y")), "'01/02/2019' is ambiguous"),
     (with_times(["13/01/2020", "01/14/2020", *MONTHS[2:]]), "mix two orders"),
     (with_times(MONTHS.strftime("%b-%y")), "four-digit year"),
+    (with_cell("y", 8.99e307), "too extreme to square"),
+    (CLEAN.assign(y=CLEAN["y"] * 1e-200), "too extreme to square"),
     (CLEAN.iloc[:0], "empty"),
     (CLEAN.to_numpy(), "must be a pandas or polars DataFrame"),
     (pd.concat([CLEAN, CLEAN["y"]], axis=1), "several columns named 'y'"),
@@ -153,6 +155,12 @@ def test_swap_is_seen_with_numbered_units():
 def test_bad_wide_frame(wide, message):
     with pytest.raises(PanelSCError, match=message):
         wide_model(wide)
+
+
+def test_time_stamps_as_periods_are_refused_by_size():
+    ids = np.arange(50_000)
+    with pytest.raises(PanelSCError, match="50,000 periods is above the limit"):
+        long_model(pd.DataFrame({"unit": ids % 2, "year": ids, "y": 1.0}), treated=0)
 
 
 def test_row_ids_as_keys_are_refused_by_size():

@@ -24,6 +24,19 @@ def test_prop99_at_the_defaults():
     assert "Placebo" not in summary
 
 
+@pytest.mark.filterwarnings("ignore:.*The chains have not mixed")
+def test_beats_the_classical_fit_and_covers_on_tanakas_simulation():
+    errors, covered = [], []
+    for seed in range(30):
+        simulation = simulate.tanaka(units=20, pre=10, seed=seed)
+        res = simulation.model().fit("bmc", draws=500, burn=200, chains=1)
+        errors.append([res.post_rmspe**2, simulation.model().fit().post_rmspe ** 2])
+        table = res.posterior(0.1).table
+        covered.append(simulation.counterfactual.loc[11:].between(table["lower"], table["upper"]))
+    assert np.divide(*np.sum(errors, axis=0)) == pytest.approx(0.72, abs=0.1)
+    assert np.mean(covered) == pytest.approx(0.9, abs=0.04)
+
+
 def test_finds_the_rank_of_a_simulated_panel():
     res = simulate.tanaka(units=30, pre=40, noise=0.5).model().fit("bmc", **QUICK)
     assert res.details["rank_posterior"].idxmax() == 3

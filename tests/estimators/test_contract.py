@@ -77,7 +77,9 @@ def test_holes_are_used_or_refused(method):
     wide = factor_panel()
     wide.loc[2003, "u05"] = wide.loc[2018, "u02"] = np.nan
     if REGISTRY[method].capabilities.holes:
-        assert fit(wide_model(wide), method).att == pytest.approx(0, abs=0.5)
+        res = fit(wide_model(wide), method)
+        assert res.att == pytest.approx(0, abs=0.5)
+        assert "('u05', 2003)" in res.diagnostics["holes"]
     else:
         with pytest.raises(PanelSCError, match=r"\('u02', 2018\), \('u05', 2003\).*exclude="):
             fit(wide_model(wide), method)
