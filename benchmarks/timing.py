@@ -3,7 +3,7 @@
 import time
 
 
-def seconds(call, budget=2.0):
+def seconds(call, budget=3.0):
     """The best warm time, and the call's result."""
     result, times = call(), []
     while len(times) < 2 or (sum(times) < budget and len(times) < 200):

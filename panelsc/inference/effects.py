@@ -1,6 +1,6 @@
 """From the treated units' cells to one path: in calendar time, or event time if staggered."""
 
-import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +33,14 @@ class Timeline:
         self._members: Mask = design.treated | ~self.post[self._steps]
 
     def average(self, cells: Floats, seen: Mask) -> Floats:
-        """The mean at each step over the units `seen` there, or over all if none is."""
-        if len(cells) == 1:
-            return cells[0]
+        """The mean at each step over the units `seen` there, or over all if none is.
+
+        `cells` is units by periods, or a stack of such arrays.
+        """
+        if cells.shape[-2] == 1:
+            return cells[..., 0, :]
+        if cells.ndim == 3:
+            return np.array([self.average(*pair) for pair in zip(cells, seen, strict=True)])
         counted = self._counted(seen)
         return self.total(np.where(counted, cells, 0)) / self.total(counted)
 
@@ -73,35 +78,40 @@ class Effects(NamedTuple):
         return self.pre_rmspe <= self.rounding
 
 
-def measure(observed: Floats, treated: Mask, estimate: Estimate, timeline: Timeline) -> Effects:
-    counterfactual, scale, seen = estimate.counterfactual, estimate.gap_scale, ~np.isnan(observed)
-    mean_observed = timeline.average(observed, seen)
-    mean_counterfactual = timeline.average(counterfactual, seen)
-    gaps, cells = mean_observed - mean_counterfactual, counterfactual.ravel()
-    return Effects(
-        observed=mean_observed,
-        counterfactual=mean_counterfactual,
-        gaps=gaps,
-        gap_scale=None if scale is None else timeline.average(scale, seen),
-        att=mean_of_seen((observed - counterfactual)[treated]),
-        pre_rmspe=root_mean_square(gaps[timeline.pre]),
-        post_rmspe=root_mean_square(gaps[timeline.post]),
-        rounding=_ROUNDING * math.sqrt(cells.dot(cells) / len(cells)),
-    )
+def measure(
+    observed: Floats, treated: Mask, estimates: Sequence[Estimate], timeline: Timeline
+) -> list[Effects]:
+    """The effects of several fits of one design. `observed` is (fits, treated units, periods)."""
+    seen, cells = ~np.isnan(observed), np.array([one.counterfactual for one in estimates])
+    paths, counterfactuals = timeline.average(observed, seen), timeline.average(cells, seen)
+    gaps, scales = paths - counterfactuals, [one.gap_scale for one in estimates]
+    if scales[0] is not None:
+        scales = list(timeline.average(np.array(scales), seen))
+    summaries = [
+        _means((observed - cells)[:, treated]),
+        np.sqrt(_means(gaps[:, timeline.pre] ** 2)),
+        np.sqrt(_means(gaps[:, timeline.post] ** 2)),
+        _ROUNDING * np.abs(cells).max(axis=(1, 2)),
+    ]
+    columns = zip(paths, counterfactuals, gaps, scales, *np.array(summaries).tolist(), strict=True)
+    return [Effects(*fields) for fields in columns]
 
 
 def refit(estimator: Estimator, design: Design) -> Effects:
-    return measure(design.observed, design.treated, estimate(estimator, design), Timeline(design))
+    estimates = [estimate(estimator, design)]
+    return measure(design.observed[None], design.treated, estimates, Timeline(design))[0]
 
 
 def mean_of_seen(values: Floats) -> float:
-    """The mean of the values that are not NaN."""
-    total = float(np.add.reduce(values))
-    if math.isnan(total):
-        values = values[~np.isnan(values)]
-        total = float(values.sum())
-    return total / len(values) if len(values) else np.nan
+    return float(_means(values))
 
 
 def root_mean_square(values: Floats) -> float:
-    return mean_of_seen(values * values) ** 0.5
+    return mean_of_seen(values**2) ** 0.5
+
+
+def _means(values: Floats) -> Floats:
+    """Along the last axis, skipping NaN; NaN if nothing is left."""
+    seen = ~np.isnan(values)
+    counts = seen.sum(axis=-1)
+    return np.where(seen, values, 0).sum(axis=-1) / np.where(counts, counts, np.nan)

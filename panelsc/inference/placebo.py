@@ -12,7 +12,7 @@ from panelsc.arrays import Ints
 from panelsc.data.design import Design
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator
-from panelsc.estimators.dispatch import estimate
+from panelsc.estimators.dispatch import Estimate, estimate
 from panelsc.inference.effects import Effects, Timeline, measure
 from panelsc.parallel import run_tasks
 
@@ -48,8 +48,12 @@ def run_placebos(
                 f"include_treated=True would give {estimator.name!r} a donor with missing outcomes."
             )
         pool = design.in_data_order(np.arange(len(design.outcomes)))
-    task = partial(_run, estimator, design, Timeline(design), pool)
-    return run_tasks(task, choose_assignments(design, limit, seed), n_jobs, "Placebos")
+    assignments = choose_assignments(design, limit, seed)
+    fitted = run_tasks(partial(_fit, estimator, design, pool), assignments, n_jobs, "Placebos")
+    # Judge a placebo only on the cells where the real units can be judged.
+    observed = np.where(np.isnan(design.observed), np.nan, design.outcomes[np.array(assignments)])
+    effects = measure(observed, design.treated, [one for one, _ in fitted], Timeline(design))
+    return list(map(PlaceboRun, assignments, effects, (warnings for _, warnings in fitted)))
 
 
 def choose_assignments(design: Design, limit: int | None, seed: int) -> list[Ints]:
@@ -83,14 +87,12 @@ def _all_ways(free: range | list[int], sizes: list[int]) -> list[tuple[int, ...]
     ]
 
 
-def _run(
-    estimator: Estimator, design: Design, timeline: Timeline, pool: Ints, chosen: Ints
-) -> PlaceboRun:
+def _fit(
+    estimator: Estimator, design: Design, pool: Ints, chosen: Ints
+) -> tuple[Estimate, tuple[str, ...]]:
+    """The paths and the warnings' codes. Whole fits, with their draws, would fill the memory."""
     for donor in chosen.tolist():
         pool = pool[pool != donor]
-    placebo = design.select(pool, chosen, design.treated)
-    fitted = estimate(estimator, placebo)
-    # Judge a placebo only on the cells where the real units can be judged: 0 times NaN is NaN.
-    observed = placebo.observed + 0 * design.observed
-    warnings = tuple(code for fit in fitted.fits for code in fit.warnings)
-    return PlaceboRun(chosen, measure(observed, design.treated, fitted, timeline), warnings)
+    found = estimate(estimator, design.select(pool, chosen, design.treated))
+    warnings = tuple({code: None for fit in found.fits for code in fit.warnings})
+    return Estimate((), (), found.counterfactual, None, found.gap_scale), warnings

@@ -30,7 +30,7 @@ class Study:
     def run(cls, estimator: Estimator, panel: Panel) -> "Study":
         design = panel.design
         fitted, timeline = estimate(estimator, design), Timeline(design)
-        effects = measure(design.observed, design.treated, fitted, timeline)
+        effects = measure(design.observed[None], design.treated, [fitted], timeline)[0]
         return cls(estimator, panel, fitted, timeline, effects)
 
     @property
