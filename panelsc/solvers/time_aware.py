@@ -43,7 +43,7 @@ def fit_time_aware(
         for share in _NOISE_SHARES:
             kernel = _LEVEL + share * np.eye(periods) / 2 + (1 - share) * covariance
             shapes = (scatter + _STRENGTHS[:, None, None] * kernel)[:, :, known]
-            solved = np.linalg.solve(shapes[:, known], before.T)
+            solved = np.linalg.solve(shapes[:, known], before.T[None])
             spare = 1 - weights[judges] * (1 / count + np.einsum("gtj,jt->gj", solved, before))
             errors = (after.T - shapes[:, post] @ solved) / spare[:, None]
             scores = np.linalg.norm(errors, axis=1).mean(axis=1)
