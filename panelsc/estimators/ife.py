@@ -62,6 +62,8 @@ class IFE:
         basis, best = CovariateBasis.build(problem, ~np.isnan(problem.donors)), np.inf
         for rank in range(min(largest, _MAX_RANK) + 1) if self.rank is None else [self.rank]:
             candidate = _fit_donors(problem, basis, rank)
+            if best < np.inf and not candidate.converged:
+                break
             fitted, error = _fit_targets(problem.targets - candidate.common, candidate.design)
             # One more factor has to earn its place.
             if best == np.inf or error < 0.99 * best:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Ints
+from panelsc.arrays import Ints, Mask
 from panelsc.data.design import Design
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator
@@ -36,11 +36,16 @@ def run_placebos(
     seed: int,
     n_jobs: int | None,
 ) -> list[PlaceboRun]:
-    needed = len(design.treated) + (not include_treated)
+    needed, eligible = (
+        len(design.treated) + (not include_treated),
+        eligible_donors(estimator, design),
+    )
     if design.n_donors < needed:
         raise PanelSCError(
             f"A placebo test needs at least {needed} donors here, and there are {design.n_donors}."
         )
+    if len(eligible) < len(design.treated):
+        raise PanelSCError("Too few donors have enough outcomes to serve as placebos.")
     pool = np.arange(design.n_donors)
     if include_treated:
         if np.isnan(design.observed).any() and not estimator.capabilities.holes:
@@ -48,7 +53,9 @@ def run_placebos(
                 f"include_treated=True would give {estimator.name!r} a donor with missing outcomes."
             )
         pool = design.in_data_order(np.arange(len(design.outcomes)))
-    assignments = choose_assignments(design, limit, seed)
+    assignments = [
+        eligible[way] for way in choose_assignments(len(eligible), design.treated, limit, seed)
+    ]
     fitted = run_tasks(partial(_fit, estimator, design, pool), assignments, n_jobs, "Placebos")
     # Judge a placebo only on the cells where the real units can be judged.
     observed = np.where(np.isnan(design.observed), np.nan, design.outcomes[np.array(assignments)])
@@ -56,9 +63,20 @@ def run_placebos(
     return list(map(PlaceboRun, assignments, effects, (warnings for _, warnings in fitted)))
 
 
-def choose_assignments(design: Design, limit: int | None, seed: int) -> list[Ints]:
+def eligible_donors(estimator: Estimator, design: Design) -> Ints:
+    """The donors whose holes leave them able to play any treated unit, and to be done without."""
+    seen = ~np.isnan(design.donors)
+    if seen.all():
+        return np.arange(len(seen))
+    counts, judged = seen.astype(float), design.treated & ~np.isnan(design.observed)
+    enough = (counts @ design.usable.T).min(axis=1) >= estimator.capabilities.min_fit_periods
+    needed = seen[:, seen.sum(axis=0) == 1].any(axis=1)
+    return np.flatnonzero(enough & ((counts @ judged.T).min(axis=1) > 0) & ~needed)
+
+
+def choose_assignments(donors: int, treated: Mask, limit: int | None, seed: int) -> list[Ints]:
     """Every distinct way to give donors the treated units' roles, or a sample of `limit`."""
-    donors, roles = design.n_donors, [row.tobytes() for row in design.treated]
+    roles = [row.tobytes() for row in treated]
     sizes = Counter(roles)
     total = math.perm(donors, len(roles)) // math.prod(map(math.factorial, sizes.values()))
     if limit is None:

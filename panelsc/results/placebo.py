@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelsc.inference.effects import Effects
-from panelsc.inference.placebo import PlaceboRun
+from panelsc.inference.placebo import PlaceboRun, eligible_donors
 from panelsc.inference.ranking import Ranking, rank
 from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
@@ -113,6 +113,9 @@ class PlaceboTest(TableDisplay):
                 f"{dropped} of the placebos are left out, for a pre-period MSPE above mspe_limit "
                 "or for missing outcomes."
             )
+        design = self._study.panel.design
+        if sparse := design.n_donors - len(eligible_donors(self._study.estimator, design)):
+            notes.append(f"{sparse} of the donors cannot serve as placebos, because of holes.")
         for code, count in Counter(code for run in self._runs for code in run.warnings).items():
             notes.append(f"{count} of the placebo fits gave the warning {code!r}.")
         return tuple(notes)

@@ -50,6 +50,9 @@ def test_staggered_paths_are_means_of_separate_fits_by_event_time():
     assert res.gaps[7] == pytest.approx(alone["u00"][2019])
     cells = np.concatenate([alone[unit].loc[t0:] for unit, t0 in STARTS.items()])
     assert res.att == pytest.approx(cells.mean())
+    paths = wide[res.unit_weights.index] @ res.unit_weights
+    assert_allclose(wide[list(STARTS)] - paths, res.unit_gaps, atol=1e-12)
+    assert_allclose(res.weights, res.unit_weights @ [0.5, 0.25, 0.25])
 
 
 def test_counterfactual_that_is_not_finite_is_an_error():

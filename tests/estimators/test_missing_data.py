@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from methods import quick_fit
 from panels import factor_panel, prop99_model, prop99_wide, wide_model
 from panelsc import PanelSCError
+from panelsc.estimators.registry import methods_with
 from panelsc.solvers.low_rank import fill_holes
 
 
@@ -52,3 +54,15 @@ def test_period_with_no_donor_is_named():
 def test_refusal_names_the_methods_that_take_holes():
     with pytest.raises(PanelSCError, match="robust, bayesian_robust, tasc, bmc"):
         with_holes(prop99_wide(), "California", 0.1, 0).fit()
+
+
+@pytest.mark.parametrize("method", methods_with("holes"))
+def test_donors_that_enter_late_or_leave_early_are_not_placebos(method):
+    wide = factor_panel()
+    wide.loc[:2015, "u07"] = wide.loc[2016:, "u08"] = np.nan
+    wide.loc[2016:, "u00"] += 20
+    res = quick_fit(wide_model(wide), method, 100)
+    assert res.att == pytest.approx(20, abs=0.5)
+    assert res.pvalue == pytest.approx(1 / 11)
+    assert "2 of the donors cannot serve" in res.placebo().notes[0]
+    assert res.worst_case_bounds().att[0] > 0
