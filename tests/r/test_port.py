@@ -40,7 +40,7 @@ def texas(**changes):
     return dataprep(foo=datasets.texas(), **arguments | changes)
 
 
-@pytest.mark.parametrize("name", ["texas", "simulated_1"])
+@pytest.mark.parametrize("name", CASES)
 def test_port_gives_rs_matrices_and_the_formulas_weights(name):
     prepared, case = prepare(*CASES[name]), recorded(name)
     assert_allclose(prepared.X0, case["X0"], rtol=0, atol=1e-10)
