@@ -120,7 +120,8 @@ class SyntheticControl:
         methods : names, estimators, or a mapping from labels to either
             By default every method but the samplers.
         max_placebos, seed, n_jobs
-            As in `Results.placebo`. Every method gets the same placebos.
+            As in `Results.placebo`. Every method gets the same placebos, unless a donor has
+            outcomes in fewer than three fit periods: leave such donors out with `exclude`.
         """
         check_count("max_placebos", max_placebos)
         check_count("seed", seed, 0)
