@@ -49,8 +49,12 @@ def interval(bounds: tuple[float, float], digits: int = 6) -> str:
 
 
 def escape_html(text: str) -> str:
+    return isolate_dollars(html.escape(text))
+
+
+def isolate_dollars(markup: str) -> str:
     # Notebooks typeset whatever lies between two dollar signs in one text node.
-    return html.escape(text).replace("$", "<span>$</span>")
+    return markup.replace("$", "<span>$</span>")
 
 
 def escape_latex(text: str) -> str:

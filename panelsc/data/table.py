@@ -58,15 +58,15 @@ def _column_hint(name: Any, columns: pd.Index) -> str:
 
 
 def check_size(units: int, periods: int) -> None:
-    if periods > MAX_PERIODS and units * periods <= MAX_CELLS:
-        raise PanelSCError(
-            f"{periods:,} periods is above the limit of {MAX_PERIODS:,}. Check that the time "
-            "column is no row id or time stamp, or aggregate it."
-        )
     if units * periods > MAX_CELLS:
         raise PanelSCError(
             f"{units:,} units by {periods:,} periods is {units * periods:,} cells, above the "
             f"limit of {MAX_CELLS:,}. Check that neither key is a row id or a measurement."
+        )
+    if periods > MAX_PERIODS:
+        raise PanelSCError(
+            f"{periods:,} periods is above the limit of {MAX_PERIODS:,}. Check that the time "
+            "column is no row id or time stamp, or aggregate it."
         )
 
 

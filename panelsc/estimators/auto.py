@@ -59,10 +59,8 @@ class Auto:
 
 def _eopr(problem: Problem, judges: Ints) -> tuple[Floats, Floats]:
     known, paths = problem.known, problem.targets.copy()
-    ellipsoid, post = (
-        Ellipsoid(problem.donors[:, known], problem.donors[:, ~known]),
-        problem.treated[0, ~known],
-    )
+    ellipsoid = Ellipsoid(problem.donors[:, known], problem.donors[:, ~known])
+    post = problem.treated[0, ~known]
     penalty = ellipsoid.choose_penalty(post)
     for path in paths:
         path[~known] = ellipsoid.recover(path[known], penalty).centre

@@ -9,6 +9,7 @@ import numpy as np
 from panelsc.arrays import Floats, Ints, Mask, to_unit_scale
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
+from panelsc.estimators.covariate_effects import coefficient_details
 from panelsc.estimators.posterior import SampledPosterior, Sampling
 from panelsc.options import check_choice, check_count
 from panelsc.parallel import advance, run_tasks
@@ -75,7 +76,7 @@ class BMC(Sampling):
             details[name] = mean * scale if name == "noise_sd" else mean
         if len(covariates):
             betas = np.concatenate([run.betas for run in runs]) * scale / spreads
-            details["coefficients"] = Detail(betas.mean(axis=0), (problem.covariate_names,))
+            details |= coefficient_details(problem, betas.mean(axis=0))
             details["coefficient_draws"] = Detail(betas, ("draw", problem.covariate_names))
         return Fit(
             scale * np.mean([run.expected for run in runs], axis=0),

@@ -30,10 +30,8 @@ def estimate(estimator: Estimator, design: Design) -> Estimate:
     else:
         fits = tuple(estimator.fit(make_problem(design.with_targets(one), can)) for one in groups)
         counterfactual = np.concatenate([fit.counterfactual for fit in fits])
-        weights, scales = (
-            _stack([fit.weights for fit in fits]),
-            _stack([fit.gap_scale for fit in fits]),
-        )
+        weights = _stack([fit.weights for fit in fits])
+        scales = _stack([fit.gap_scale for fit in fits])
         found = Estimate(groups, fits, counterfactual, weights, scales)
     if not math.isfinite(np.add.reduce(found.counterfactual, None)):
         raise PanelSCError(f"{estimator.name} gave a counterfactual that is not finite.")

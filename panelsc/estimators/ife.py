@@ -10,7 +10,7 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
 from panelsc.estimators.covariate_effects import CovariateBasis, coefficient_details
 from panelsc.options import check_count
-from panelsc.solvers.low_rank import spectrum, two_way_fit
+from panelsc.solvers.low_rank import spectrum, two_way_fill
 
 _MAX_RANK, _MAX_STEPS = 5, 2000
 
@@ -84,7 +84,7 @@ def _fit_donors(problem: Problem, basis: CovariateBasis, rank: int) -> _Model:
     """Alternate between the factors, and the holes and coefficients."""
     filled, holes = problem.donors.copy(), np.isnan(problem.donors)
     if holes.any():
-        filled[holes] = two_way_fit(filled, ~holes)[holes]
+        filled = two_way_fill(filled, ~holes)
     coordinates, enough = basis.rows @ filled.ravel(), 1e-7 * np.linalg.norm(double_centre(filled))
     for _ in range(_MAX_STEPS):
         centred = double_centre(filled) - (coordinates @ basis.rows).reshape(filled.shape)

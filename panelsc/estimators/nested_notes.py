@@ -4,6 +4,8 @@ import numpy as np
 
 from panelsc.solvers.nested import NestedSolution
 
+# Donor weights this close count as the same answer.
+WEIGHT_TOLERANCE = 0.002
 FELL_BACK = (
     "Synth's inner solver met a singular system, where R stops with an error, so the exact "
     "solver was used instead."
@@ -15,7 +17,7 @@ def nested_notes(found: NestedSolution, exact: bool) -> dict[str, str]:
 
 
 def _rounding_note(found: NestedSolution) -> dict[str, str]:
-    if found.spread <= 0.002:
+    if found.spread <= WEIGHT_TOLERANCE:
         return {}
     return {
         "rounding_sensitive": "Rounding alone moves the weights from Synth's search by up to "

@@ -44,10 +44,8 @@ class SDID:
 
     def fit(self, problem: Problem) -> Fit:
         (donors, explained, details), known = project_out(problem), problem.known
-        before, targets = (
-            donors.compress(known, 1),
-            (problem.targets - explained).compress(known, 1),
-        )
+        before = donors.compress(known, 1)
+        targets = (problem.targets - explained).compress(known, 1)
         after, (count, periods) = donors.compress(problem.treated[0], 1), targets.shape
         zeta = self.zeta
         if zeta is None:

@@ -11,7 +11,7 @@ from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
 from panelsc.estimators.posterior import NormalPosterior
 from panelsc.options import check_choice, check_count, check_flag
 from panelsc.solvers import state_space
-from panelsc.solvers.low_rank import fill_holes, two_way_fit
+from panelsc.solvers.low_rank import fill_holes, two_way_fill
 from panelsc.solvers.state_space import Observations, Smoothed, StateSpace, Structure
 
 _FULL_ROUNDS = 5
@@ -81,7 +81,7 @@ class TASC:
         filled, rank = data[:, :end].copy(), self._rank(problem, end)
         filled[:-units] = (donors - offset)[:, :end]
         if np.isnan(filled).any():
-            filled = np.where(np.isnan(filled), two_way_fit(filled, ~np.isnan(filled)), filled)
+            filled = two_way_fill(filled, ~np.isnan(filled))
         scale = max(double_centre(filled).std(), 1e-6 * filled.std()) or 1.0
         data, filled = data / scale, filled / scale
         # A donor first seen after treatment still needs loadings, so its filled cells stand in.

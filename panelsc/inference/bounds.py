@@ -27,9 +27,14 @@ class UnitBounds:
     penalty: float
 
 
-def conformal_rank(count: int, alpha: float, what: str) -> int:
+def covering_rank(count: int, alpha: float) -> int:
     """Which of `count` sorted scores, from 1, a new one stays under with chance 1 - alpha."""
-    position = math.ceil((count + 1) * (1 - alpha) - 1e-9)
+    return math.ceil((count + 1) * (1 - alpha) - 1e-9)
+
+
+def conformal_rank(count: int, alpha: float, what: str) -> int:
+    """The `covering_rank`, or an error if the scores are too few to have it."""
+    position = covering_rank(count, alpha)
     if position > count:
         smallest = math.ceil(1e4 / (count + 1)) / 1e4
         raise PanelSCError(

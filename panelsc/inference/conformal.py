@@ -17,6 +17,7 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator, Problem
 from panelsc.estimators.dispatch import estimate, make_problem
 from panelsc.inference.bounds import conformal_rank
+from panelsc.inference.effects import ROUNDING
 from panelsc.inference.intervals import Limits
 from panelsc.parallel import run_tasks
 
@@ -85,7 +86,7 @@ class ConformalTest:
         targets[0, places] -= effects
         null = dataclasses.replace(problem, targets=targets, treated=np.zeros_like(problem.treated))
         residuals = (targets - self.estimator.fit(null).counterfactual)[0]
-        residuals[np.abs(residuals) <= 1e-10 * np.abs(targets).max()] = 0
+        residuals[np.abs(residuals) <= ROUNDING * np.abs(targets).max()] = 0
         shifted = residuals[(places + np.arange(len(residuals))[:, None]) % len(residuals)]
         sums = np.abs(shifted).sum(axis=1)
         return float(np.mean(sums >= sums[0] * (1 - 1e-9))), float(shifted[0].mean())

@@ -12,7 +12,7 @@ from panelsc.estimators.base import Estimator
 from panelsc.estimators.dispatch import Estimate, estimate
 
 # Gaps this small beside the outcome are rounding error.
-_ROUNDING = 1e-10
+ROUNDING = 1e-10
 
 
 class Timeline:
@@ -91,7 +91,7 @@ def measure(
         _means((observed - cells)[:, treated]),
         np.sqrt(_means(gaps[:, timeline.pre] ** 2)),
         np.sqrt(_means(gaps[:, timeline.post] ** 2)),
-        _ROUNDING * np.abs(cells).max(axis=(1, 2)),
+        ROUNDING * np.abs(cells).max(axis=(1, 2)),
     ]
     columns = zip(paths, counterfactuals, gaps, scales, *np.array(summaries).tolist(), strict=True)
     return [Effects(*fields) for fields in columns]

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from panelsc.arrays import Floats, Mask
 from panelsc.errors import PanelSCError
-from panelsc.inference.bounds import conformal_rank
+from panelsc.inference.bounds import conformal_rank, covering_rank
 from panelsc.inference.effects import Effects
 from panelsc.inference.ranking import choose_statistic, gap_scales
 
@@ -56,7 +56,7 @@ def placebo_limits(
         with np.errstate(divide="ignore", invalid="ignore"):
             sizes *= scales[0] / scales[1:]
     counts = np.sum(~np.isnan(sizes), axis=0)
-    positions = np.ceil((counts + 1) * (1 - alpha) - 1e-9).astype(int) - 1
+    positions = [covering_rank(count, alpha) - 1 for count in counts.tolist()]
     ordered = np.vstack([np.sort(sizes, axis=0), np.full(len(centre), np.nan)])
     half = np.nan_to_num(ordered[positions, np.arange(len(centre))], nan=np.inf, posinf=np.inf)
     pvalues = (1 + np.sum(sizes >= np.abs(centre), axis=0)) / (1 + counts)

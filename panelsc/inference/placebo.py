@@ -36,10 +36,8 @@ def run_placebos(
     seed: int,
     n_jobs: int | None,
 ) -> list[PlaceboRun]:
-    needed, eligible = (
-        len(design.treated) + (not include_treated),
-        eligible_donors(estimator, design),
-    )
+    needed = len(design.treated) + (not include_treated)
+    eligible = eligible_donors(estimator, design)
     if design.n_donors < needed:
         raise PanelSCError(
             f"A placebo test needs at least {needed} donors here, and there are {design.n_donors}."

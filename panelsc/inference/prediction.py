@@ -10,6 +10,7 @@ from panelsc.arrays import Floats
 from panelsc.data.design import Design
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator, Fit
+from panelsc.inference.effects import ROUNDING
 from panelsc.inference.intervals import Limits
 from panelsc.solvers.simplex import starting_point
 
@@ -29,7 +30,7 @@ def prediction_limits(
     gaps, has_intercept = design.observed[0] - fit.counterfactual[0], "intercept" in fit.details
     residuals, seen = gaps[known], ~np.isnan(gaps[post])
     freedom = len(residuals) - (np.count_nonzero(weights > 1e-6) - 1) - has_intercept
-    if freedom < 1 or residuals.std() <= 1e-10 * np.abs(fit.counterfactual).max():
+    if freedom < 1 or residuals.std() <= ROUNDING * np.abs(fit.counterfactual).max():
         raise PanelSCError(
             "method='prediction' needs pre-period residuals, and this fit leaves none. Use "
             "method='placebo'."

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelsc.errors import PanelSCError
+from panelsc.estimators.nested_notes import WEIGHT_TOLERANCE
 from panelsc.inference.effects import mean_of_seen
 from panelsc.r.bridge import load_r
 from panelsc.r.script import write_script
@@ -16,7 +17,6 @@ from panelsc.results.display import TableDisplay
 if TYPE_CHECKING:
     from panelsc.results.study import Study
 
-WEIGHT_TOLERANCE = 0.002
 _RUN = """function(script, v) {
   run <- new.env()
   capture.output(suppressPackageStartupMessages(source(script, local = run)))

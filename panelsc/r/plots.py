@@ -43,10 +43,10 @@ def gaps_plot(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The treated unit less its synthetic control over `time_plot`."""
-    from panelsc.report.canvas import INK
+    from panelsc.report.canvas import INK, mark_zero
 
     ax = _axes(ax, tr_intake, Ylab, Xlab, Main)
-    ax.axhline(0, color="0.4", linewidth=0.8)
+    mark_zero(ax)
     ax.plot(dataprep_res.Y1plot.iloc[:, 0] - _synthetic(synth_res, dataprep_res), color=INK)
     ax.set_ylim(Ylim)
     return ax
@@ -57,10 +57,10 @@ def _synthetic(synth_res: NamedList, dataprep_res: NamedList) -> pd.Series:
 
 
 def _axes(ax: "Axes | None", intake: Any, ylabel: str, xlabel: str, title: str) -> "Axes":
-    from panelsc.report.canvas import literal, new_axes
+    from panelsc.report.canvas import literal, mark_treatment, new_axes
 
     ax = new_axes(ax)
     ax.set(ylabel=literal(ylabel), xlabel=literal(xlabel), title=literal(title))
     if intake is not None:
-        ax.axvline(intake, color="0.4", linestyle=":", linewidth=1)
+        mark_treatment(ax, intake)
     return ax

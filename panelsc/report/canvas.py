@@ -1,6 +1,6 @@
 """What all figures share: axes, the time scale, the treatment line, and literal text."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib as mpl
 import numpy as np
@@ -33,12 +33,20 @@ def new_axes(ax: Axes | None, height: float = 4.0) -> Axes:
     return ax
 
 
+def mark_zero(ax: Axes) -> None:
+    ax.axhline(0, color="0.4", linewidth=0.8)
+
+
+def mark_treatment(ax: Axes, time: Any) -> None:
+    ax.axvline(time, color="0.4", linestyle=":", linewidth=1)
+
+
 def time_axes(study: "Study", ax: Axes | None, ylabel: str) -> tuple[Axes, np.ndarray]:
     """Axes with a line at the first treated period, and each step's place along them."""
     ax, panel = new_axes(ax), study.panel
     staggered = panel.design.is_staggered
     times = study.times
-    ax.axvline(times[study.timeline.post][0], color="0.4", linestyle=":", linewidth=1)
+    mark_treatment(ax, times[study.timeline.post][0])
     if times.dtype.kind == "M":
         locator = AutoDateLocator()
         ax.xaxis.set_major_locator(locator)

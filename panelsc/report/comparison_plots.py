@@ -15,6 +15,7 @@ from panelsc.report.canvas import (
     INK,
     add_legend,
     literal,
+    mark_zero,
     new_axes,
     time_axes,
     treated_name,
@@ -45,7 +46,7 @@ def plot_overlay(studies: Mapping[Any, "Study"], kind: str, ax: Axes | None) -> 
     if kind == "path":
         ax.plot(times, first.effects.observed, color=INK, label=treated_name(first))
     else:
-        ax.axhline(0, color="0.4", linewidth=0.8)
+        mark_zero(ax)
     for (name, study), colour, dashes in zip(studies.items(), cycle(_COLOURS), cycle(_DASHES)):
         values = study.effects.counterfactual if kind == "path" else study.effects.gaps
         ax.plot(study.times, values, color=colour, linestyle=dashes, label=literal(name))

@@ -14,6 +14,8 @@ from panelsc.report.canvas import (
     INK,
     add_legend,
     literal,
+    mark_treatment,
+    mark_zero,
     new_axes,
     time_axes,
     treated_name,
@@ -56,8 +58,8 @@ def plot_band(
 def plot_event_study(study: "Study", limits: Floats, name: str, ax: Axes | None) -> Axes:
     ax, timeline, gaps = new_axes(ax), study.timeline, study.effects.gaps
     times, pre, post = timeline.event_times, timeline.pre, timeline.post
-    ax.axhline(0, color="0.4", linewidth=0.8)
-    ax.axvline(-0.5, color="0.4", linestyle=":", linewidth=1)
+    mark_zero(ax)
+    mark_treatment(ax, -0.5)
     ax.plot(times[pre], gaps[pre], "o", color="0.4", mfc="white", ms=4, label="Pre-period gap")
     ax.plot(times[post], gaps[post], "o", color=ACCENT, ms=5, label="Effect")
     finite = np.where(np.isfinite(limits), limits, np.nan)
@@ -110,7 +112,7 @@ def _draw_paths(study: "Study", ax: Axes | None) -> tuple[Axes, np.ndarray]:
 
 def _draw_gaps(study: "Study", ax: Axes | None) -> tuple[Axes, np.ndarray]:
     ax, times = time_axes(study, ax, f"Gap in {study.panel.outcome}")
-    ax.axhline(0, color="0.4", linewidth=0.8)
+    mark_zero(ax)
     ax.plot(times, study.effects.gaps, color=INK, linewidth=1.8, label=treated_name(study))
     return ax, times
 

@@ -1,5 +1,6 @@
 """What goes into a summary."""
 
+from collections.abc import Mapping
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
@@ -22,11 +23,11 @@ _SMALLEST_WEIGHT = 5e-4
 
 
 def summarize(results: "Results", study: "Study", placebo: bool) -> Report:
-    notes = list(results.diagnostics.values())
+    notes, details = list(results.diagnostics.values()), results.details
     effect = [("ATT (mean gap after treatment)", number(results.att))]
     posterior = study.estimate.fits[0].posterior
     if posterior is not None and not getattr(posterior, "plug_in", False):
-        effect += _posterior_rows(results)
+        effect += _posterior_rows(results, details)
         notes.append(
             "The posterior interval takes the model at its word, and on real panels such intervals "
             "cover too rarely. conf_int() is calibrated on placebos."
@@ -39,9 +40,9 @@ def summarize(results: "Results", study: "Study", placebo: bool) -> Report:
         Table(results.estimator.title, [left + right for left, right in sides], "lrlr"),
         Table("Effect", effect, "lr"),
     ]
-    if tuning := _tuning_rows(results):
+    if tuning := _tuning_rows(results, details):
         tables.append(
-            Table("Tuning and losses" if results.v is not None else "Tuning", tuning, "lr")
+            Table("Tuning and losses" if details.get("v") is not None else "Tuning", tuning, "lr")
         )
     if (weights := results.weights) is not None:
         tables.append(_weights_table(weights))
@@ -53,11 +54,11 @@ def summarize(results: "Results", study: "Study", placebo: bool) -> Report:
         tables.insert(
             2, Table("Effect by cohort", rows, "lrrr", ("Cohort", "Units", "Cells", "ATT"))
         )
-    if (coefficients := results.details.get("coefficients")) is not None:
+    if (coefficients := details.get("coefficients")) is not None:
         terms = [(label(name), _describe(coefficients.loc[name])) for name in coefficients.index]
         tables.append(Table("Covariates", terms, "lr", ("Covariate", "Coefficient")))
-    if results.balance is not None:
-        tables.append(_balance_table(results))
+    if (balance := details.get("balance")) is not None:
+        tables.append(_balance_table(balance, details.get("v")))
     return Report(tables, notes)
 
 
@@ -119,8 +120,8 @@ def _placebo_rows(results: "Results", notes: list[str]) -> Rows:
     ]
 
 
-def _posterior_rows(results: "Results") -> Rows:
-    posterior, details = results.posterior(), results.details
+def _posterior_rows(results: "Results", details: Mapping[str, Any]) -> Rows:
+    posterior = results.posterior()
     rows = [
         ("Posterior standard deviation", number(posterior.att_sd)),
         ("Posterior 95% interval", interval(posterior.att)),
@@ -151,8 +152,7 @@ def _bounds_rows(results: "Results", notes: list[str]) -> Rows:
     ]
 
 
-def _tuning_rows(results: "Results") -> Rows:
-    details = results.details
+def _tuning_rows(results: "Results", details: Mapping[str, Any]) -> Rows:
     losses = {name: details[name] for name in details if "loss_" in name}
     return [(name, _describe(value)) for name, value in {**results.tuning, **losses}.items()]
 
@@ -176,8 +176,8 @@ def _weights_table(weights: pd.Series) -> Table:
     return Table("Donor weights", rows, "lr", ("Donor", "Weight"))
 
 
-def _balance_table(results: "Results") -> Table:
-    balance, v, title = results.details["balance"], results.v, "Predictor balance"
+def _balance_table(balance: pd.DataFrame, v: Any) -> Table:
+    title = "Predictor balance"
     if isinstance(v, pd.DataFrame):
         balance = balance.groupby(level=1, sort=False).mean()
         v, title = v.mean(axis=1), f"{title} (mean over the treated units)"

@@ -10,7 +10,7 @@ import pandas as pd
 from panelsc.data.periods import as_list
 from panelsc.errors import PanelSCError, show
 from panelsc.options import check_choice, check_flag, check_fraction
-from panelsc.results.exports import has_placebo_inference
+from panelsc.results.exports import has_placebo_inference, reported_interval
 from panelsc.results.fitted import Results
 from panelsc.text import interval, label, number
 
@@ -132,14 +132,13 @@ def _name(results: Any) -> dict[Any, Results]:
 
 def _inference(results: Results, alpha: float, name: Any, notes: list[str]) -> dict[str, Any]:
     row: dict[str, Any] = {"lower": np.nan, "upper": np.nan, "interval": "n/a", "pvalue": np.nan}
-    refits = has_placebo_inference(results)
     try:
-        found = results.conf_int(alpha, None if refits else "posterior")
+        found = reported_interval(results, alpha)
         row |= {"lower": found.att[0], "upper": found.att[1], "interval": found.method}
     except PanelSCError as error:
         notes.append(f"{label(name)} has no interval. {error}")
     try:
-        row["pvalue"] = results.pvalue if refits else np.nan
+        row["pvalue"] = results.pvalue if has_placebo_inference(results) else np.nan
     except PanelSCError as error:
         notes.append(f"{label(name)} has no p-value. {error}")
     return row

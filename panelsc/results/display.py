@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import pandas as pd
 
-from panelsc.text import escape_html, number
+from panelsc.text import escape_html, isolate_dollars, number
 
 _MAX_ROWS = 60
 
@@ -23,9 +23,7 @@ class TableDisplay(ABC):
 
     def _repr_html_(self) -> str:
         heading, table, notes = self._parts()
-        cells = table.to_html(float_format=number, max_rows=_MAX_ROWS).replace(
-            "$", "<span>$</span>"
-        )
+        cells = isolate_dollars(table.to_html(float_format=number, max_rows=_MAX_ROWS))
         above, below = (
             [f"<p>{escape_html(line)}</p>" for line in lines] for lines in (heading, notes)
         )

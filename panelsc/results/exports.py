@@ -9,6 +9,7 @@ import pandas as pd
 
 from panelsc.errors import PanelSCError
 from panelsc.estimators.posterior import Sampling
+from panelsc.results.interval import Interval
 from panelsc.results.study import Study
 
 if TYPE_CHECKING:
@@ -35,10 +36,15 @@ def coefficient_table(results: "Results") -> pd.DataFrame:
     return pd.DataFrame(row, index=pd.Index(["ATT"], name="Coefficient"))
 
 
+def reported_interval(results: "Results", alpha: float) -> Interval:
+    """The interval that tables show: the default one, or a sampler's posterior."""
+    return results.conf_int(alpha, None if has_placebo_inference(results) else "posterior")
+
+
 def default_interval(results: "Results", alpha: float) -> tuple[float, float]:
     """For a table cell: NaN where the sample is too small for alpha."""
     try:
-        return results.conf_int(alpha, None if has_placebo_inference(results) else "posterior").att
+        return reported_interval(results, alpha).att
     except PanelSCError:
         return np.nan, np.nan
 

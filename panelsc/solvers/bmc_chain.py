@@ -11,7 +11,7 @@ import numpy as np
 from panelsc.arrays import Floats
 from panelsc.solvers import bmc_moves
 from panelsc.solvers.bmc_errors import ERRORS
-from panelsc.solvers.low_rank import two_way_fit
+from panelsc.solvers.low_rank import two_way_fill
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Chain:
         prior: Prior = Prior(),
     ) -> None:
         self.missing, self.generator, self.prior = np.isnan(data), generator, prior
-        self.data = np.where(self.missing, two_way_fit(data, ~self.missing), data)
+        self.data = two_way_fill(data, ~self.missing)
         self.covariates, self.beta = covariates, np.zeros(len(covariates))
         units, periods = data.shape
         squares, vectors = np.linalg.eigh(self.data.T @ self.data)
@@ -68,11 +68,8 @@ class Chain:
         return np.tensordot(self.beta, self.covariates, 1) if len(self.beta) else 0.0
 
     def sweep(self) -> None:
-        generator, errors, seeds = (
-            self.generator,
-            self.errors,
-            self.generator.integers(2**32, size=3),
-        )
+        generator, errors = self.generator, self.errors
+        seeds = generator.integers(2**32, size=3)
         unshared = errors.unshared(self.data - self.explained - self.low_rank, generator)
         precision = self._precision_over_periods()
         if len(self.beta):

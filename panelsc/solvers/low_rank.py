@@ -38,6 +38,11 @@ def two_way_fit(matrix: Floats, seen: Mask) -> Floats:
     return (means - columns @ shares.T)[..., None] + columns[..., None, :]
 
 
+def two_way_fill(matrix: Floats, seen: Mask) -> Floats:
+    """A copy with the two-way fit in each cell that is not `seen`."""
+    return np.where(seen, matrix, two_way_fit(matrix, seen))
+
+
 def fill_holes(matrix: Floats, rank: int | None = None) -> tuple[Floats, int]:
     """Refill the NaN cells from a low-rank fit until they settle. Return that and the rank.
 
@@ -49,7 +54,7 @@ def fill_holes(matrix: Floats, rank: int | None = None) -> tuple[Floats, int]:
     if not (seen.any(axis=0).all() and seen.any(axis=1).all()):
         raise PanelSCError("A period has no observed donor, or a donor no observed period.")
     rank = rank or _held_out_rank(matrix, seen)
-    filled = np.where(seen, matrix, two_way_fit(matrix, seen))
+    filled = two_way_fill(matrix, seen)
     for lower in range(2, rank):
         filled = _refill(filled, seen, lower, 1e-3)
     return _refill(filled, seen, rank, 1e-6), rank
@@ -70,7 +75,7 @@ def hold_out(seen: Mask, chosen: Mask) -> Mask:
 
 def _held_out_rank(matrix: Floats, seen: Mask) -> int:
     kept = hold_out(seen, draw_folds(seen, 10, seed=0) == 0)
-    held_out, filled = seen & ~kept, np.where(kept, matrix, two_way_fit(matrix, kept))
+    held_out, filled = seen & ~kept, two_way_fill(matrix, kept)
     rank, best = min(2, min(matrix.shape)), np.inf
     for trial in range(rank, min(*matrix.shape, _MAX_RANK) + 1):
         # Past this, a fit has too few cells for each number in it.

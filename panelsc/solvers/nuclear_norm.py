@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from panelsc.arrays import Floats, Mask, double_centre
-from panelsc.solvers.low_rank import draw_folds, hold_out, spectrum, two_way_fit
+from panelsc.solvers.low_rank import draw_folds, hold_out, spectrum, two_way_fill
 
 _FOLDS, _STEPS, _STEP = 5, 14, 0.6
 
@@ -30,7 +30,7 @@ class Completer:
 
     def __init__(self, matrix: Floats, seen: Mask, basis: Floats) -> None:
         self._holes, self._basis = np.flatnonzero(~seen), basis
-        self._filled = np.where(seen, matrix, two_way_fit(matrix, seen))
+        self._filled = two_way_fill(matrix, seen)
         start = basis @ self._filled.ravel()
         self._point = np.append(self._filled.flat[self._holes], start)
 
