@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from panelsc.solvers.matching import Matching
-from panelsc.solvers.synth_search import SEARCHES, SynthSettings, synth_weights
+from panelsc.solvers.predictor_weights.matching import Matching
+from panelsc.solvers.predictor_weights.synth_search import SEARCHES, SynthSettings, synth_weights
 
 pytestmark = pytest.mark.live_r
 

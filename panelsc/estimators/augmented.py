@@ -9,7 +9,7 @@ from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
 from panelsc.options import check_positive
-from panelsc.solvers.simplex import simplex_least_squares, starting_point
+from panelsc.solvers.simplex.least_squares import simplex_least_squares, starting_point
 
 _GRID = np.logspace(0, -8, 21)
 _MAX_FOLDS = 100
@@ -59,7 +59,7 @@ class Augmented:
 
 def _cross_validate(donors: Floats, target: Floats, squares: Floats, vectors: Floats) -> float:
     """Each fold refits the classical weights; its ridge step has a closed form."""
-    from panelsc.solvers.simplex_paths import leave_period_out
+    from panelsc.solvers.simplex.paths import leave_period_out
 
     points, weights, _ = starting_point(donors.T, target)
     # As in augsynth, the last fit period is never held out.

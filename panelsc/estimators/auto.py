@@ -8,9 +8,9 @@ import numpy as np
 from panelsc.arrays import Floats, Ints
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem, tuning_donors
-from panelsc.solvers.ellipsoid import Ellipsoid
-from panelsc.solvers.simplex import simplex_least_squares
-from panelsc.solvers.time_aware import fit_time_aware
+from panelsc.solvers.low_rank.ellipsoid import Ellipsoid
+from panelsc.solvers.low_rank.time_aware import fit_time_aware
+from panelsc.solvers.simplex.least_squares import simplex_least_squares
 
 MEMBERS = ["time_aware", "eopr", "classic"]
 _MAX_JUDGES = 120

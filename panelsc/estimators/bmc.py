@@ -13,7 +13,7 @@ from panelsc.estimators.covariate_effects import coefficient_details
 from panelsc.estimators.posterior import SampledPosterior, Sampling
 from panelsc.options import check_choice, check_count
 from panelsc.parallel import advance, run_tasks
-from panelsc.solvers.bmc_errors import ERRORS
+from panelsc.solvers.sampling.bmc_errors import ERRORS
 
 
 class _Run(NamedTuple):
@@ -94,7 +94,7 @@ class BMC(Sampling):
         treated: Mask,
         seed: np.random.SeedSequence,
     ) -> _Run:
-        from panelsc.solvers.bmc_chain import Chain
+        from panelsc.solvers.sampling.bmc_chain import Chain
 
         chain = Chain(data, covariates, max_rank, self.errors, np.random.default_rng(seed))
         targets, expected = slice(-len(treated), None), np.zeros(treated.shape)

@@ -11,8 +11,8 @@ from panelsc.errors import PanelSCError, show, show_all
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
 from panelsc.estimators.nested_notes import FELL_BACK, nested_notes
 from panelsc.options import check_choice, check_count, check_positive
-from panelsc.solvers.nested import V_RULES, solve_nested
-from panelsc.solvers.simplex import simplex_least_squares
+from panelsc.solvers.predictor_weights.nested import V_RULES, solve_nested
+from panelsc.solvers.simplex.least_squares import simplex_least_squares
 
 NOT_UNIQUE = (
     "The weights are not unique: other weights fit equally well and may give another effect. "

@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 from panelsc.arrays import Floats, Mask, double_centre
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Detail, Problem
-from panelsc.solvers.low_rank import two_way_fit
+from panelsc.solvers.low_rank.filling import two_way_fit
 
 
 class CovariateBasis(NamedTuple):

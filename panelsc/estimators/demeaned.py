@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from panelsc.estimators.base import Capabilities, Fit, Problem
 from panelsc.estimators.classic import NOT_UNIQUE
-from panelsc.solvers.simplex import simplex_least_squares
+from panelsc.solvers.simplex.least_squares import simplex_least_squares
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ class ElasticNet:
                 raise PanelSCError(f"l1_ratio must be at most 1, not {self.l1_ratio}.")
 
     def fit(self, problem: Problem) -> Fit:
-        from panelsc.solvers.elastic_net import gram_matrix
+        from panelsc.solvers.regression.elastic_net import gram_matrix
 
         known, target = problem.known, problem.targets[0, problem.known]
         levels = problem.donors[:, known].mean(axis=1)
@@ -88,6 +88,6 @@ class ElasticNet:
 
 
 def _path(gram: Floats, moments: Floats, penalties: Floats, mix: float) -> Floats:
-    from panelsc.solvers.elastic_net import elastic_net_path
+    from panelsc.solvers.regression.elastic_net import elastic_net_path
 
     return elastic_net_path(gram, moments, 2 * mix * penalties, (1 - mix) * penalties)

@@ -8,7 +8,7 @@ import numpy as np
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Fit, Problem
 from panelsc.options import check_positive
-from panelsc.solvers.ellipsoid import Ellipsoid
+from panelsc.solvers.low_rank.ellipsoid import Ellipsoid
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ class Horseshoe(Sampling):
         self, columns: Floats, target: Floats, after: Floats, seed: np.random.SeedSequence
     ) -> tuple[Floats, Floats]:
         """The mean weights, and draws of the centred outcomes in the treated cells."""
-        from panelsc.solvers.horseshoe import sweep
+        from panelsc.solvers.sampling.horseshoe import sweep
 
         generator, total = np.random.default_rng(seed), self.burn + self.draws
         scales = np.exp(generator.normal(size=len(columns) + 1))

@@ -10,7 +10,7 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
 from panelsc.estimators.covariate_effects import CovariateBasis, coefficient_details
 from panelsc.options import check_count
-from panelsc.solvers.low_rank import spectrum, two_way_fill
+from panelsc.solvers.low_rank.filling import spectrum, two_way_fill
 
 _MAX_RANK, _MAX_STEPS = 5, 2000
 

@@ -9,8 +9,8 @@ from panelsc.arrays import to_unit_scale
 from panelsc.estimators.base import Capabilities, Fit, Problem
 from panelsc.estimators.covariate_effects import CovariateBasis, coefficient_details
 from panelsc.options import check_count, check_positive
-from panelsc.solvers.low_rank import two_way_fit
-from panelsc.solvers.nuclear_norm import Completer, cross_validate
+from panelsc.solvers.low_rank.filling import two_way_fit
+from panelsc.solvers.low_rank.nuclear_norm import Completer, cross_validate
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from panelsc.solvers.nested import NestedSolution
+from panelsc.solvers.predictor_weights.nested import NestedSolution
 
 # Donor weights this close count as the same answer.
 WEIGHT_TOLERANCE = 0.002

@@ -9,8 +9,8 @@ from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Fit, Problem, tuning_donors
 from panelsc.options import check_positive
-from panelsc.solvers.matching import Matching
-from panelsc.solvers.simplex import starting_point
+from panelsc.solvers.predictor_weights.matching import Matching
+from panelsc.solvers.simplex.least_squares import starting_point
 
 _PENALTIES = np.logspace(1, -4, 11)
 
@@ -64,7 +64,7 @@ def _tune(columns: Floats, after: Floats) -> float:
 
 
 def _path(columns: Floats, target: Floats, penalties: Floats) -> Floats:
-    from panelsc.solvers.simplex_paths import cost_path
+    from panelsc.solvers.simplex.paths import cost_path
 
     points, weights, _ = starting_point(columns, target)
     path = np.empty((len(penalties), len(points)))

@@ -7,7 +7,7 @@ import numpy as np
 from panelsc.arrays import Floats
 from panelsc.options import check_count
 from panelsc.parallel import check_n_jobs
-from panelsc.solvers.mcmc import convergence
+from panelsc.solvers.sampling.mcmc import convergence
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
 from panelsc.options import check_choice, check_count, check_flag, check_positive
-from panelsc.solvers.denoised_regression import Choice, DenoisedRegression
-from panelsc.solvers.low_rank import fill_holes, spectrum
+from panelsc.solvers.low_rank.filling import fill_holes, spectrum
+from panelsc.solvers.regression.denoised import Choice, DenoisedRegression
 
 _MAX_RANK = 20
 # The paper allows any value between 0.1 and 1.

@@ -10,8 +10,8 @@ from panelsc.arrays import Floats
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
 from panelsc.estimators.covariate_effects import project_out
 from panelsc.options import check_positive
-from panelsc.solvers.ridge_simplex import ridge_simplex
-from panelsc.solvers.simplex import simplex_least_squares
+from panelsc.solvers.simplex.least_squares import simplex_least_squares
+from panelsc.solvers.simplex.ridge import ridge_simplex
 
 
 @dataclass(frozen=True)

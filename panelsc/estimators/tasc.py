@@ -10,9 +10,9 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
 from panelsc.estimators.posterior import NormalPosterior
 from panelsc.options import check_choice, check_count, check_flag
-from panelsc.solvers import state_space
-from panelsc.solvers.low_rank import fill_holes, two_way_fill
-from panelsc.solvers.state_space import Observations, Smoothed, StateSpace, Structure
+from panelsc.solvers.low_rank.filling import fill_holes, two_way_fill
+from panelsc.solvers.state_space import em
+from panelsc.solvers.state_space.em import Observations, Smoothed, StateSpace, Structure
 
 _FULL_ROUNDS = 5
 
@@ -89,9 +89,9 @@ class TASC:
         data[unseen, :end] = filled[unseen]
         generator = np.random.default_rng(self.seed)
         starts = (
-            [state_space.from_svd(filled, rank)]
+            [em.from_svd(filled, rank)]
             if self.restarts == 1
-            else [state_space.from_random(filled, rank, generator) for _ in range(self.restarts)]
+            else [em.from_random(filled, rank, generator) for _ in range(self.restarts)]
         )
         runs = [self._run(start, data, end, problem.treated) for start in starts]
         best = max(runs, key=lambda run: run.trace[-1])
@@ -125,22 +125,22 @@ class TASC:
 
     def _run(self, start: StateSpace, data: Floats, end: int, treated: Mask) -> _Run:
         structure, whole = Structure(self.constant_state, self.diagonal_q), Observations(data)
-        model, trace, converged = state_space.run_em(
+        model, trace, converged = em.run_em(
             start, Observations(data[:, :end]), structure, self.max_iter
         )
-        run = _Run(model, state_space.expect(model, whole), trace, converged)
+        run = _Run(model, em.expect(model, whole), trace, converged)
         for _ in range(_FULL_ROUNDS if self.variant == "full" else 0):
             completed = data.copy()
             completed[-len(treated) :][treated] = run.paths(len(treated))[treated]
             observations = Observations(completed)
-            smoothed = state_space.expect(run.model, observations)
-            model = state_space.maximise(smoothed, observations, structure)
-            run = run._replace(model=model, smoothed=state_space.expect(model, whole))
+            smoothed = em.expect(run.model, observations)
+            model = em.maximise(smoothed, observations, structure)
+            run = run._replace(model=model, smoothed=em.expect(model, whole))
         return run
 
 
 def _posterior(run: _Run, problem: Problem, scale: float) -> NormalPosterior:
     units, periods = np.nonzero(problem.treated)
-    rows, states = len(problem.donors) + units, state_space.state_roots(run.smoothed, problem.start)
+    rows, states = len(problem.donors) + units, em.state_roots(run.smoothed, problem.start)
     roots = np.einsum("ci,cis->cs", run.model.loadings[rows], states[periods - problem.start])
     return NormalPosterior(scale * roots, scale**2 * run.model.noise[rows], plug_in=True)

@@ -8,8 +8,8 @@ import numpy as np
 from panelsc.arrays import Floats, Mask
 from panelsc.data.design import Design
 from panelsc.errors import PanelSCError
-from panelsc.solvers.ellipsoid import Ellipsoid
-from panelsc.solvers.low_rank import fill_holes
+from panelsc.solvers.low_rank.ellipsoid import Ellipsoid
+from panelsc.solvers.low_rank.filling import fill_holes
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator, Fit
 from panelsc.inference.effects import ROUNDING
 from panelsc.inference.intervals import Limits
-from panelsc.solvers.simplex import starting_point
+from panelsc.solvers.simplex.least_squares import starting_point
 
 _LARGEST_THRESHOLD = 0.2
 
@@ -60,7 +60,7 @@ def _weight_errors(
     The weights' error d keeps ``kept + d`` non-negative, sums to zero, and fits the drawn shocks
     at least as well as no error does.
     """
-    from panelsc.solvers.simplex_paths import lowest_cost
+    from panelsc.solvers.simplex.paths import lowest_cost
 
     total, found = kept.sum(), np.empty((2, len(shocks), goals.shape[1]))
     levels = before.mean(axis=1, keepdims=True) * has_intercept

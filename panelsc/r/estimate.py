@@ -12,8 +12,8 @@ from panelsc.estimators.classic import read_v
 from panelsc.estimators.nested_notes import FELL_BACK, nested_notes
 from panelsc.options import check_choice, check_count, check_fraction, check_positive
 from panelsc.r.named_list import NamedList
-from panelsc.solvers.nested import solve_nested
-from panelsc.solvers.synth_search import SEARCHES, SynthSettings
+from panelsc.solvers.predictor_weights.nested import solve_nested
+from panelsc.solvers.predictor_weights.synth_search import SEARCHES, SynthSettings
 
 
 def synth(

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from panels import prop99_model, prop99_wide
-from panelsc.solvers import time_aware
+from panelsc.solvers.low_rank import time_aware
 
 
 def test_reports_a_mix_that_rebuilds_its_counterfactual():

@@ -8,7 +8,7 @@ from methods import quick_fit
 from panels import long_model, prop99_model, prop99_wide
 from panelsc import SyntheticControl, datasets, simulate
 from panelsc.estimators import REGISTRY
-from panelsc.solvers.ridge_simplex import ridge_simplex
+from panelsc.solvers.simplex.ridge import ridge_simplex
 from shared_data import needs_shared, shared_frame
 
 WIDE = prop99_wide()

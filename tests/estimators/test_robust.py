@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 from panels import prop99_model, prop99_wide
 from panelsc import PanelSCError, SyntheticControl, simulate
-from panelsc.solvers.forward_chaining import ridge_errors
+from panelsc.solvers.regression.forward_chaining import ridge_errors
 
 WIDE = prop99_wide()
 DONORS, TARGET = WIDE.drop(columns="California").to_numpy().T, WIDE["California"].to_numpy()[:19]

@@ -5,7 +5,7 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from panels import prop99_model, prop99_wide, wide_model
 from panelsc import PanelSCError, PanelSCWarning, simulate
-from panelsc.solvers.state_space import Observations, StateSpace, expect, state_roots
+from panelsc.solvers.state_space.em import Observations, StateSpace, expect, state_roots
 
 
 def test_smoother_equals_statsmodels_with_missing_cells():

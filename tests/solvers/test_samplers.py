@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from panelsc.solvers import horseshoe
-from panelsc.solvers.bmc_chain import Chain, Prior
-from panelsc.solvers.bmc_errors import DEGREES
-from panelsc.solvers.mcmc import convergence
+from panelsc.solvers.sampling import horseshoe
+from panelsc.solvers.sampling.bmc_chain import Chain, Prior
+from panelsc.solvers.sampling.bmc_errors import DEGREES
+from panelsc.solvers.sampling.mcmc import convergence
 
 PRIOR = Prior(0.2, 4.0, 6.0, 2.0, noise_shape=4.0, noise_rate=2.0, beta_precision=2.0)
 

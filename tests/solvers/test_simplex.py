@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
-from panelsc.solvers.simplex import simplex_least_squares
+from panelsc.solvers.simplex.least_squares import simplex_least_squares
 
 
 def random_problem(seed):

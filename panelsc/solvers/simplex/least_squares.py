@@ -133,7 +133,7 @@ def _best_step(scores: Floats, change: Floats, slope: float) -> float:
 
 
 def starting_point(columns: Floats, target: Floats) -> tuple[Floats, Floats, float]:
-    """For `simplex_paths`: the scaled points, all weight on the nearest, and the scale."""
+    """For `paths`: the scaled points, all weight on the nearest, and the scale."""
     points = np.ascontiguousarray(columns.T - target)
     squares = np.einsum("ij,ij->i", points, points)
     weights = np.zeros(len(points))

@@ -11,7 +11,7 @@ import numpy as np
 
 from panelsc.arrays import Floats
 from panelsc.solvers.compiled import kernel
-from panelsc.solvers.woodbury import factor, is_singular, refine, row_dot, solve
+from panelsc.solvers.predictor_weights.woodbury import factor, is_singular, refine, row_dot, solve
 
 _MAX_STEPS = 1000
 # Beyond this spread in 1/d, a solve is less accurate than R's dense one until it is refined.

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import linprog
 
 from panelsc.arrays import Floats, Mask
-from panelsc.solvers.matching import Matching
-from panelsc.solvers.simplex import in_hull
+from panelsc.solvers.predictor_weights.matching import Matching
+from panelsc.solvers.simplex.least_squares import in_hull
 
 SMALLEST_RATIO = 1e-8
 _LOG_FLOOR = math.log(SMALLEST_RATIO)
@@ -87,7 +87,7 @@ def _breed(log_v: Floats, generator: np.random.Generator) -> Floats:
 
 
 def _evaluator(points: Floats, gaps: Floats) -> Callable[..., Floats]:
-    from panelsc.solvers.active_set import outcome_losses
+    from panelsc.solvers.predictor_weights.active_set import outcome_losses
 
     def evaluate(*arrays: np.ndarray) -> Floats:
         losses = np.empty(arrays[0].shape[:2])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from panelsc.arrays import Floats
-from panelsc.solvers.low_rank import spectrum
+from panelsc.solvers.low_rank.filling import spectrum
 
 # In units of the two-way residuals. Lower floors let a high rank fit some units exactly.
 NOISE_FLOOR = 0.1
@@ -74,7 +74,7 @@ def from_random(filled: Floats, rank: int, generator: np.random.Generator) -> St
 
 
 def expect(model: StateSpace, data: Observations) -> Smoothed:
-    from panelsc.solvers.kalman import smooth
+    from panelsc.solvers.state_space.kalman import smooth
 
     (units, periods), rank = data.values.shape, len(model.start)
     weighted = model.loadings / model.noise[:, None]

@@ -42,7 +42,7 @@ class DenoisedRegression:
         if self.kind == "lasso":
             errors = np.array([self._lasso_errors(rank, penalties, first) for rank in ranks])
         else:
-            from panelsc.solvers.forward_chaining import ridge_errors
+            from panelsc.solvers.regression.forward_chaining import ridge_errors
 
             rows = np.empty((len(self.target), ranks[-1] + 1))
             rows[:, :-1], rows[:, -1] = self.features[:, : ranks[-1]], self.target
@@ -82,7 +82,7 @@ class DenoisedRegression:
         return _LASSO_GRID * (2 * np.abs(self.left @ (self.target @ self.features)).max() or 1.0)
 
     def _lasso(self, rank: int, penalties: Floats, periods: int) -> Floats:
-        from panelsc.solvers.elastic_net import elastic_net_path, gram_matrix
+        from panelsc.solvers.regression.elastic_net import elastic_net_path, gram_matrix
 
         donors = self.left[:, :rank] @ self.features[:periods, :rank].T
         moments = donors @ self.target[:periods]

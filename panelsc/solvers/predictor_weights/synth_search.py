@@ -9,8 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from panelsc.arrays import Floats
-from panelsc.solvers.local_search import Minimum, Objective, nelder_mead, variable_metric
-from panelsc.solvers.matching import Matching
+from panelsc.solvers.predictor_weights.local_search import (
+    Minimum,
+    Objective,
+    nelder_mead,
+    variable_metric,
+)
+from panelsc.solvers.predictor_weights.matching import Matching
 
 SEARCHES = {"Nelder-Mead": nelder_mead, "BFGS": variable_metric}
 _ORDERS = 7
@@ -107,7 +112,7 @@ def _spread(matching: Matching, v: Floats, rivals: list[Floats], settings: Synth
 
 
 def _inner_solver(matching: Matching, settings: SynthSettings, weights: Floats) -> Objective:
-    from panelsc.solvers.interior_point import solve_weights
+    from panelsc.solvers.predictor_weights.interior_point import solve_weights
 
     numbers = np.array([settings.margin, 10.0**-settings.figures, settings.bound], dtype=float)
     data = matching.donors, matching.target, matching.outcomes, matching.observed

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from panelsc.arrays import Floats
-from panelsc.solvers.simplex import SimplexSolution, simplex_least_squares
+from panelsc.solvers.simplex.least_squares import SimplexSolution, simplex_least_squares
 
 # How much more a constraint's rows weigh than the outcomes', in the method of multipliers.
 _CONSTRAINT_WEIGHT = 1e3

@@ -7,7 +7,7 @@ from scipy.linalg.lapack import dposv
 
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
-from panelsc.solvers.simplex import simplex_least_squares
+from panelsc.solvers.simplex.least_squares import simplex_least_squares
 
 _MAX_STEPS = 500
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from panelsc.arrays import Floats
-from panelsc.solvers import bmc_moves
-from panelsc.solvers.bmc_errors import ERRORS
-from panelsc.solvers.low_rank import two_way_fill
+from panelsc.solvers.low_rank.filling import two_way_fill
+from panelsc.solvers.sampling import bmc_moves
+from panelsc.solvers.sampling.bmc_errors import ERRORS
 
 
 @dataclass(frozen=True)

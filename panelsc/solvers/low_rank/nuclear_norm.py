@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from panelsc.arrays import Floats, Mask, double_centre
-from panelsc.solvers.low_rank import draw_folds, hold_out, spectrum, two_way_fill
+from panelsc.solvers.low_rank.filling import draw_folds, hold_out, spectrum, two_way_fill
 
 _FOLDS, _STEPS, _STEP = 5, 14, 0.6
 

@@ -6,9 +6,14 @@ import numpy as np
 
 from panelsc.arrays import Floats, data_order
 from panelsc.errors import PanelSCError
-from panelsc.solvers.global_search import global_v
-from panelsc.solvers.matching import Matching
-from panelsc.solvers.synth_search import Search, SynthSettings, search_v, synth_weights
+from panelsc.solvers.predictor_weights.global_search import global_v
+from panelsc.solvers.predictor_weights.matching import Matching
+from panelsc.solvers.predictor_weights.synth_search import (
+    Search,
+    SynthSettings,
+    search_v,
+    synth_weights,
+)
 
 V_RULES = ("synth", "global", "regression", "equal")
 

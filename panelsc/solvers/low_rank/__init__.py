@@ -1,0 +1,1 @@
+"""Methods built on the donors' spectrum: filling holes, completion and ellipsoids."""

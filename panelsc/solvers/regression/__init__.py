@@ -1,0 +1,1 @@
+"""Penalised regression with weights of any sign."""

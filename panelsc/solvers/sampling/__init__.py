@@ -1,0 +1,1 @@
+"""Markov chains, and measures of their convergence."""

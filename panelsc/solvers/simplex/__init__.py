@@ -1,0 +1,1 @@
+"""Donor weights that are non-negative and sum to one."""
