@@ -14,6 +14,7 @@ from public_panels import seven_panels
 from panelsc import PanelSCError, PanelSCWarning, SyntheticControl
 from panelsc.estimators import REGISTRY
 from panelsc.inference.intervals import placebo_limits
+from panelsc.inference.placebo import PlaceboRun, Placebos
 
 ALPHA = 0.1
 PLACEBO_KINDS = ("placebo", "placebo_scaled")
@@ -42,7 +43,11 @@ def study_panel(method, name, wide, t0):
             study, others = fit._study, [one._study.effects for one in fits if one is not fit]
             for kind in PLACEBO_KINDS:
                 limits = placebo_limits(
-                    study.effects, others, study.timeline.post, ALPHA, kind != "placebo"
+                    study.effects,
+                    Placebos([PlaceboRun(None, one, ()) for one in others], {}),
+                    study.timeline.post,
+                    ALPHA,
+                    kind != "placebo",
                 )
                 rows.append({"interval": kind} | score(limits.lower, limits.upper))
         else:

@@ -1,6 +1,8 @@
 """The package's error and warning, and the phrases their messages share."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 from itertools import islice
 
@@ -17,6 +19,14 @@ class MissingDependencyError(PanelSCError, ImportError):
 
 class PanelSCWarning(UserWarning):
     """A result was produced, but needs a look before it is used."""
+
+
+def warn(message: str) -> None:
+    """Give a PanelSCWarning that points at the user's line, however deep the cause lies."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "panelsc":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PanelSCWarning, stacklevel=level)
 
 
 def show(value: object) -> str:

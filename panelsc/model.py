@@ -1,6 +1,6 @@
 """SyntheticControl: a specification, and fit()."""
 
-from collections.abc import Mapping
+import inspect
 from typing import Any
 
 import pandas as pd
@@ -11,7 +11,7 @@ from panelsc.data.readers import read_long, read_wide
 from panelsc.errors import show_all
 from panelsc.estimators.base import Estimator
 from panelsc.estimators.registry import make_estimator
-from panelsc.options import check_count
+from panelsc.options import read_count
 from panelsc.parallel import check_n_jobs
 from panelsc.results.fitted import Results, fit_panel
 from panelsc.results.validation import Validation
@@ -80,9 +80,9 @@ class SyntheticControl:
         training_predictors : list or str, optional
             The same predictors over an earlier window. V is chosen on these, and then applied.
         """
-        from formulaic.utils.context import capture_context
-
-        context: Mapping[str, Any] = capture_context(1) or {}
+        # A caller outside Python, such as R, has no frame.
+        caller = getattr(inspect.currentframe(), "f_back", None)
+        context = {} if caller is None else {**caller.f_globals, **caller.f_locals}
         assignment = Assignment.read(treated, t0, treatment, donors, exclude)
         model = cls.__new__(cls)
         model._panel = read_long(
@@ -120,11 +120,10 @@ class SyntheticControl:
         methods : names, estimators, or a mapping from labels to either
             By default every method but the samplers.
         max_placebos, seed, n_jobs
-            As in `Results.placebo`. Every method gets the same placebos, unless a donor has
-            outcomes in fewer than three fit periods: leave such donors out with `exclude`.
+            As in `Results.placebo`. Every method gets the same placebos.
         """
-        check_count("max_placebos", max_placebos)
-        check_count("seed", seed, 0)
+        max_placebos = read_count("max_placebos", max_placebos)
+        seed = read_count("seed", seed, 0)
         check_n_jobs(n_jobs)
         return Validation.run(self._panel, methods, max_placebos, seed, n_jobs)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,23 @@ def check_flag(name: str, value: object) -> None:
         raise PanelSCError(f"{name} must be True or False, not {show(value)}.")
 
 
-def check_count(name: str, value: Any, minimum: int = 1) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+def is_whole(value: Any) -> bool:
+    """2.0 counts, since that is how R sends a 2."""
+    return _is_number(value) and value == int(value)
+
+
+def read_count(name: str, value: Any, minimum: int = 1) -> int:
+    if not is_whole(value) or value < minimum:
         raise PanelSCError(f"{name} must be a whole number from {minimum} up, not {show(value)}.")
+    return int(value)
+
+
+def settle_counts(options: object, **minimums: int) -> None:
+    """Check some fields of a frozen dataclass, and make them ints. A default of None may stay."""
+    for name, minimum in minimums.items():
+        value = getattr(options, name)
+        if value is not None or getattr(type(options), name) is not None:
+            object.__setattr__(options, name, read_count(name, value, minimum))
 
 
 def check_positive(name: str, value: Any, *, or_zero: bool = False) -> None:

@@ -4,11 +4,11 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
-from numbers import Integral
 from typing import Any, TypeVar
 
+from panelsc.blas import one_blas_thread
 from panelsc.errors import PanelSCError, show
+from panelsc.options import is_whole
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -18,9 +18,7 @@ _bar: ContextVar[Any] = ContextVar("bar", default=None)
 
 
 def check_n_jobs(n_jobs: object) -> None:
-    if n_jobs is not None and (
-        isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0
-    ):
+    if n_jobs is not None and (not is_whole(n_jobs) or n_jobs == 0):
         raise PanelSCError(
             f"n_jobs must be a number of workers, or -1 for all cores, not {show(n_jobs)}."
         )
@@ -37,13 +35,14 @@ def run_tasks(
     if _depth.get():
         with _nested():
             return [task(item) for item in items]
+    n_jobs = None if n_jobs is None else int(n_jobs)
     workers = _workers(n_jobs)
-    with _progress(len(items), label) as bar, _outermost():
+    with _progress(len(items), label) as bar, _nested(), one_blas_thread():
         if workers > 1 and len(items) > 1:
             return _run_parallel(task, items, n_jobs, workers, bar)
         results = []
         for item in items:
-            results.append(task(item))
+            results.append(_run_one(task, item))
             if bar is not None:
                 bar.update(len(results) - bar.n)
         return results
@@ -76,9 +75,12 @@ def _run_parallel(
     size = -(-len(items) // (8 * workers))
     batches = (items[first : first + size] for first in range(0, len(items), size))
     calls = (joblib.delayed(_run_batch)(task, batch) for batch in batches)
-    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+    try:
+        pool = joblib.Parallel(n_jobs, return_as="generator")
+    except ValueError:  # Some backends hand over nothing until all is done.
+        pool = joblib.Parallel(n_jobs)
     results: list[_Result] = []
-    for batch in joblib.Parallel(n_jobs, return_as="generator" if streams else "list")(calls):
+    for batch in pool(calls):
         results += batch
         if bar is not None:
             bar.update(len(batch))
@@ -86,8 +88,14 @@ def _run_parallel(
 
 
 def _run_batch(task: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
-    with _outermost():
-        return [task(item) for item in items]
+    with _nested(), one_blas_thread():
+        return [_run_one(task, item) for item in items]
+
+
+def _run_one(task: Callable[[_Item], _Result], item: _Item) -> _Result:
+    # Another of the user's threads may have ended its own run, and lifted the limit.
+    with one_blas_thread():
+        return task(item)
 
 
 @contextmanager
@@ -97,20 +105,6 @@ def _nested() -> Iterator[None]:
         yield
     finally:
         _depth.reset(token)
-
-
-@contextmanager
-def _outermost() -> Iterator[None]:
-    """One BLAS thread: workers do not oversubscribe, and rounding does not depend on n_jobs."""
-    with _nested(), _thread_pools().limit(limits=1, user_api="blas"):
-        yield
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import pandas as pd
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
 from panelsc.model import SyntheticControl
-from panelsc.options import check_choice, check_count, check_positive
+from panelsc.options import check_choice, check_positive, read_count
 
 __all__ = ["Simulation", "eopr", "robust", "staggered", "tanaka", "tasc"]
 
@@ -66,7 +66,7 @@ def robust(
 
     `missing` is the share of donor cells to remove at random.
     """
-    generator = _start(units, pre, post, noise, seed)
+    units, pre, post, generator = _start(units, pre, post, noise, seed)
     check_positive("missing", missing, or_zero=True)
     if missing >= 1:
         raise PanelSCError(f"missing is a share below 1, not {missing}.")
@@ -95,7 +95,7 @@ def eopr(
 
     The treated unit's signal is a mean of the donors' with uniform random weights.
     """
-    generator = _start(units, pre, post, noise, seed)
+    units, pre, post, generator = _start(units, pre, post, noise, seed)
     rows = generator.choice(generator.uniform(size=10), (units, 1))
     columns = generator.choice(generator.uniform(size=10), pre + post)
     signal = 10 / (1 + np.exp(-rows - columns - rows * columns))
@@ -115,13 +115,14 @@ def tanaka(
 ) -> Simulation:
     """Tanaka (2020, section 3.1): "independent" or "dependent" factors, or "weighted" donors."""
     check_choice("kind", kind, ("independent", "dependent", "weighted"))
-    generator, periods = _start(units, pre, post, noise, seed), pre + post
+    units, pre, post, generator = _start(units, pre, post, noise, seed)
+    periods = pre + post
     if kind != "weighted":
         persistence = np.array([0.6, 0.4, 0.2]) * (kind == "dependent")
         factors = _autoregression(np.diag(persistence), generator.normal(size=(periods, 3)))
         signal = generator.normal(size=(units, 3)) @ factors.T
         return _assemble(signal, signal + generator.normal(0, noise, signal.shape), [pre], effect)
-    check_count("units", units, 4)
+    units = read_count("units", units, 4)
     means = np.resize(
         np.repeat([10, 20, 30, 40, 15, 25, 35, 45], [1, 1, 1, 1, 6, 10, 10, 9]), units - 1
     )
@@ -144,8 +145,8 @@ def tasc(
     seed: int = 0,
 ) -> Simulation:
     """Time-aware synthetic control's state-space model, with a state that decays by 5% a period."""
-    generator = _start(units, pre, post, noise, seed)
-    check_count("rank", rank)
+    units, pre, post, generator = _start(units, pre, post, noise, seed)
+    rank = read_count("rank", rank)
     states = _autoregression(0.95 * np.eye(rank), generator.normal(size=(pre + post, rank)))
     signal = generator.normal(size=(units, rank)) @ states.T
     return _assemble(signal, signal + generator.normal(0, noise, signal.shape), [pre], effect)
@@ -162,8 +163,8 @@ def staggered(
     seed: int = 0,
 ) -> Simulation:
     """Two-way effects and two factors. The first `treated` units adopt at three dates."""
-    generator = _start(units, pre, post, noise, seed)
-    check_count("treated", treated)
+    units, pre, post, generator = _start(units, pre, post, noise, seed)
+    treated = read_count("treated", treated)
     if treated >= units:
         raise PanelSCError(f"treated={treated} leaves no donors among {units} units.")
     factors = _autoregression(0.8 * np.eye(3), generator.normal(0, 0.6, (pre + post, 3)))
@@ -173,13 +174,12 @@ def staggered(
     return _assemble(signal, signal + generator.normal(0, noise, signal.shape), starts, effect)
 
 
-def _start(units: int, pre: int, post: int, noise: float, seed: int) -> np.random.Generator:
-    check_count("units", units, 2)
-    check_count("pre", pre)
-    check_count("post", post)
-    check_count("seed", seed, 0)
+def _start(
+    units: int, pre: int, post: int, noise: float, seed: int
+) -> tuple[int, int, int, np.random.Generator]:
     check_positive("noise", noise, or_zero=True)
-    return np.random.default_rng(seed)
+    sizes = read_count("units", units, 2), read_count("pre", pre), read_count("post", post)
+    return *sizes, np.random.default_rng(read_count("seed", seed, 0))
 
 
 def _autoregression(transition: Floats, shocks: Floats) -> Floats:

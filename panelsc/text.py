@@ -4,6 +4,7 @@ import html
 import math
 import re
 from numbers import Integral, Real
+from typing import Any
 
 _LATEX = str.maketrans(
     {
@@ -42,6 +43,17 @@ def number(value: object, digits: int = 6) -> str:
         return "n/a"
     size = abs(float(value))
     return f"{value:.0f}" if 10**digits <= size < 1e12 else f"{float(value) + 0.0:.{digits}g}"
+
+
+def span(value: Any) -> str:
+    """A number, or the range of a Series that has one for each treated unit."""
+    if not hasattr(value, "nunique"):
+        return number(value)
+    if value.nunique() == 1:
+        return number(value.iloc[0])
+    if value.dtype.kind in "iuf":
+        return f"{number(value.min())} to {number(value.max())}"
+    return ", ".join(map(label, value.unique()))
 
 
 def interval(bounds: tuple[float, float], digits: int = 6) -> str:

@@ -12,13 +12,18 @@ OPERATORS: dict[str, Callable[..., Floats]] = {"mean": np.nanmean, "median": np.
 
 @dataclass(frozen=True)
 class Predictor:
-    """One variable aggregated over a `window` of periods; None means the whole pre-period."""
+    """One variable aggregated over a `window` of periods; None means the whole pre-period.
+
+    `is_aggregate` is true of ``mean(x)``, which is one number a unit, and not of plain ``x``.
+    `outcome_columns` are the data's columns that it shares with the outcome.
+    """
 
     name: str
     variable: int
     window: tuple[int, ...] | None = None
     operator: str = "mean"
-    reveals_outcome: bool = False
+    is_aggregate: bool = False
+    outcome_columns: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +35,14 @@ class Covariates:
     values : (variables, units, the data's periods).
     periods : where each of the outcome's periods lies on that axis.
     training : the predictors on which V is chosen, if they are not `predictors`.
+    outcome_columns : the data's columns that the outcome is made from.
     """
 
     values: Floats
     periods: Ints
     predictors: tuple[Predictor, ...] = ()
     training: tuple[Predictor, ...] = ()
+    outcome_columns: frozenset[str] = frozenset()
 
     @classmethod
     def none(cls, units: int, periods: int) -> "Covariates":
@@ -43,21 +50,21 @@ class Covariates:
 
     @property
     def bare(self) -> tuple[Predictor, ...]:
-        """The terms with no window, which some methods take as time-varying covariates."""
-        return tuple(predictor for predictor in self.predictors if predictor.window is None)
+        """The terms that name no aggregate, which some methods take as time-varying covariates."""
+        return tuple(one for one in self.predictors if one.window is None and not one.is_aggregate)
 
     def select(self, rows: Ints) -> "Covariates":
-        return Covariates(self.values.take(rows, 1), self.periods, self.predictors, self.training)
+        return replace(self, values=self.values.take(rows, 1))
 
-    def window(self, predictor: Predictor, start: int) -> list[int]:
-        """A predictor's periods, when treatment begins at the outcome's period `start`."""
-        return list(predictor.window or range(self.periods[start - 1] + 1))
+    def window(self, predictor: Predictor, onset: int) -> list[int]:
+        """A predictor's periods, when treatment begins at the data's period `onset`."""
+        return list(predictor.window or range(onset))
 
-    def aggregate(self, predictors: tuple[Predictor, ...], start: int) -> Floats:
+    def aggregate(self, predictors: tuple[Predictor, ...], onset: int) -> Floats:
         """(predictors, units), skipping missing values; NaN where a whole window is missing."""
         matrix = np.full((len(predictors), self.values.shape[1]), np.nan)
         for row, predictor in zip(matrix, predictors, strict=True):
-            cells = self.values[predictor.variable][:, self.window(predictor, start)]
+            cells = self.values[predictor.variable][:, self.window(predictor, onset)]
             seen = ~np.isnan(cells).all(axis=1)
             row[seen] = OPERATORS[predictor.operator](cells[seen], axis=1)
         return matrix

@@ -1,6 +1,6 @@
 """A study in arrays alone: what refits rearrange."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Design:
     rows : each row's position among the Panel's units.
     fit_periods : (periods,), false for the pre-periods that a fit must ignore.
     covariates : the terms after the formula's bar.
+    declared : (treated units,), each one's t0 among the data's periods, if some have no outcomes.
     """
 
     outcomes: Floats
@@ -29,18 +30,22 @@ class Design:
     rows: Ints
     fit_periods: Mask
     covariates: Covariates
+    declared: Ints | None = None
 
     @classmethod
     def arrange(
         cls, outcomes: Floats, pattern: Mask, fit_periods: Mask, covariates: Covariates
     ) -> "Design":
-        """Order the rows of a panel whose `pattern` covers every unit."""
+        """Order the rows of a panel whose `pattern` covers every unit and the data's periods."""
         is_treated = pattern.any(axis=1)
         donors, targets = np.flatnonzero(~is_treated), np.flatnonzero(is_treated)
-        visible = np.where(pattern[targets], np.inf, outcomes[targets])
-        targets = targets[data_order(np.column_stack([pattern[targets].argmax(axis=1), visible]))]
-        unordered = cls(outcomes, pattern, np.arange(len(outcomes)), fit_periods, covariates)
-        return unordered.select(unordered.in_data_order(donors), targets, pattern[targets])
+        rows, treated = np.append(donors, targets), pattern[targets][:, covariates.periods]
+        declared = None if treated.shape[1] == pattern.shape[1] else pattern[targets].argmax(axis=1)
+        design = cls(outcomes[rows], treated, rows, fit_periods, covariates.select(rows), declared)
+        visible = np.where(treated, np.inf, np.where(design.usable, design.observed, np.nan))
+        roles = data_order(np.column_stack([design.starts, visible]))
+        ordered = design.in_data_order(np.arange(len(donors)))
+        return design.select(ordered, len(donors) + roles, roles)
 
     @property
     def n_donors(self) -> int:
@@ -73,20 +78,45 @@ class Design:
         """The treated units' cells that a fit may learn from."""
         return (self.fit_periods | self.after_start) ^ self.treated
 
-    def in_data_order(self, rows: Ints) -> Ints:
-        keys = np.hstack([self.outcomes[rows], *self.covariates.values[:, rows]])
-        return rows[data_order(keys)]
+    @property
+    def used(self) -> Mask:
+        """The periods that a fit may read: those to fit on, and those since treatment began."""
+        return self.fit_periods | self.after_start.any(axis=0)
 
-    def select(self, donors: Ints, targets: Ints, treated: Mask) -> "Design":
-        """The study of rows `targets`, treated in the given pattern, against rows `donors`."""
+    @property
+    def onsets(self) -> Ints:
+        """Each treated unit's first treated period, on the covariates' time axis."""
+        return self.covariates.periods[self.starts] if self.declared is None else self.declared
+
+    def in_data_order(self, rows: Ints) -> Ints:
+        """Periods that a fit ignores come last, or they would move its folds and draws."""
+        outcomes, used, values = self.outcomes[rows], self.used, self.covariates.values[:, rows]
+        keys = [outcomes[:, used], *values[:, :, self.covariates.periods[used]], outcomes, *values]
+        return rows[data_order(np.hstack(keys if not used.all() else [outcomes, *values]))]
+
+    def select(self, donors: Ints, targets: Ints, roles: Ints | slice = slice(None)) -> "Design":
+        """The study of rows `targets` against rows `donors`.
+
+        Each target is treated as one of this study's treated units is: those in `roles`.
+        """
         rows = np.concatenate([donors, targets])
-        outcomes, covariates = self.outcomes.take(rows, 0), self.covariates.select(rows)
-        return Design(outcomes, treated, self.rows[rows], self.fit_periods, covariates)
+        return Design(
+            self.outcomes.take(rows, 0),
+            self.treated[roles],
+            self.rows[rows],
+            self.fit_periods,
+            self.covariates.select(rows),
+            None if self.declared is None else self.declared[roles],
+        )
+
+    def with_rows(self, rows: Ints) -> "Design":
+        """Some rows, each in its own role. One may come twice."""
+        targets = rows[rows >= self.n_donors]
+        return self.select(rows[rows < self.n_donors], targets, targets - self.n_donors)
 
     def with_targets(self, targets: Ints) -> "Design":
         """Only some of the treated units, counted from the first of them."""
-        donors = np.arange(self.n_donors)
-        return self.select(donors, self.n_donors + targets, self.treated[targets])
+        return self.select(np.arange(self.n_donors), self.n_donors + targets, targets)
 
     def with_mean_target(self) -> "Design":
         """The treated units, which must share a pattern, replaced by their mean."""
@@ -95,7 +125,13 @@ class Design:
         single.covariates.values[:, count] = self.covariates.values[:, count:].mean(axis=1)
         return single
 
-    def without_donor(self, donor: int) -> "Design":
-        rows = np.arange(len(self.outcomes))
-        donors = np.delete(rows[: self.n_donors], donor)
-        return self.select(donors, rows[self.n_donors :], self.treated)
+    def with_periods(self, kept: Ints) -> "Design":
+        """Only some of the outcome's periods. Predictors keep their windows."""
+        return replace(
+            self,
+            outcomes=self.outcomes.take(kept, 1),
+            treated=self.treated.take(kept, 1),
+            fit_periods=self.fit_periods[kept],
+            covariates=replace(self.covariates, periods=self.covariates.periods[kept]),
+            declared=self.onsets,
+        )

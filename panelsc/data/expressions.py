@@ -1,130 +1,114 @@
 """Evaluate a formula's terms on the rows of a long frame."""
 
-import ast
-import builtins
-import copy
-from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from panelsc.arrays import Floats
-from panelsc.data.formula import Term, dotted_name
-from panelsc.data.table import LongTable, get_column
-from panelsc.errors import PanelSCError
+from panelsc.arrays import Floats, Ints, Mask
+from panelsc.data.binding import BoundTerm, bind
+from panelsc.data.formula import Term
+from panelsc.data.table import LongTable
+from panelsc.errors import PanelSCError, show_all
 
-# formulaic's other transforms (lag, center, C, ...) look across rows, and so across units.
-_FUNCTIONS = {
-    "I": lambda values: values,
-    "abs": np.abs,
-    "exp": np.exp,
-    "log": np.log,
-    "log1p": np.log1p,
-    "log2": np.log2,
-    "log10": np.log10,
-    "sqrt": np.sqrt,
-    "np": np,
-}
-
-
-class _ColumnBinder(ast.NodeTransformer):
-    """Give each column a private name, so that one called ``I`` or ``log`` hides no function."""
-
-    def __init__(self, term: Term, frame: pd.DataFrame, scope: Mapping[str, Any]) -> None:
-        self.quoted, self.frame, self.scope = term.quoted, frame, scope
-        self.aliases: dict[str, str] = {}
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        if not isinstance(node.func, ast.Name):
-            node.func = self.visit(node.func)
-        elif not self._is_defined(node.func.id):
-            raise PanelSCError(
-                f"The formula calls {node.func.id}(), which is not defined. Use "
-                f"{', '.join(_FUNCTIONS)} or a function of your own."
-            )
-        node.args = [self.visit(argument) for argument in node.args]
-        node.keywords = [self.visit(keyword) for keyword in node.keywords]
-        return node
-
-    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        name = dotted_name(node, self.quoted)
-        return self._bind(name) if name and name in self.frame else self.generic_visit(node)
-
-    def visit_Name(self, node: ast.Name) -> ast.AST:
-        name = self.quoted.get(node.id, node.id)
-        return node if name not in self.frame and self._is_defined(node.id) else self._bind(name)
-
-    def _is_defined(self, name: str) -> bool:
-        return name in self.scope or hasattr(builtins, name)
-
-    def _bind(self, name: str) -> ast.Name:
-        get_column(self.frame, name)
-        return ast.Name(self.aliases.setdefault(name, f"_column{len(self.aliases)}_"))
-
-
-def _bind_columns(
-    term: Term, frame: pd.DataFrame, context: Mapping[str, Any]
-) -> tuple[str, dict[str, str]]:
-    binder = _ColumnBinder(term, frame, _scope({}, context))
-    return ast.unparse(binder.visit(copy.deepcopy(term.node))), binder.aliases
-
-
-def _scope(columns: dict[str, Any], context: Any) -> Mapping[str, Any]:
-    return ChainMap(columns, _FUNCTIONS, context)
+_SHUFFLES = 4
 
 
 def columns_used(term: Term, frame: pd.DataFrame, context: Mapping[str, Any]) -> set[str]:
-    return {term.column} if term.column else set(_bind_columns(term, frame, context)[1])
-
-
-def evaluate_constant(term: Term, context: Mapping[str, Any]) -> Any:
-    """The value of an expression that holds no columns, such as a list of periods."""
-    return _run(ast.unparse(term.node), term.label, _scope({}, context))
+    return {term.column} if term.column else set(bind(term, frame, context).aliases)
 
 
 def evaluate(term: Term, table: LongTable, context: Mapping[str, Any]) -> Floats:
-    """A term's values, units by periods, with NaN where an input is missing."""
+    """A term's values, units by periods, with NaN where it is missing."""
     if term.column:
         return table.to_grid(table.numbers(term.column))
-    code, aliases = _bind_columns(term, table.frame, context)
-    if not aliases:
+    bound = bind(term, table.frame, context)
+    if not bound.aliases:
         raise PanelSCError(f"The term {term.label} uses no column of the data.")
-    inputs = {alias: table.numbers(name) for name, alias in aliases.items()}
-    missing = np.isnan(np.sum(list(inputs.values()), axis=0))
+    inputs = {name: table.numbers(name) for name in bound.aliases}
+    values = _values(bound, inputs, np.argsort(table.cells))
+    if not bound.is_rowwise:
+        _check_order(bound, inputs, values, table)
+    return table.to_grid(_settle_missing(bound, inputs, values, table))
 
-    def values_in(order: Any) -> Floats:
-        columns = {alias: pd.Series(column[order]) for alias, column in inputs.items()}
-        result = np.asarray(_run(code, term.label, _scope(columns, context)))
-        if result.shape != missing.shape or result.dtype.kind not in "biuf":
-            raise PanelSCError(f"The term {term.label} must give one number for each row.")
-        values = np.empty(len(result))
-        values[order] = result
-        return values
 
-    rows = np.arange(len(missing))
-    values = values_in(rows)
-    if not np.allclose(values, values_in(rows[::-1]), rtol=1e-9, atol=0, equal_nan=True):
+def reads_treated_cells(
+    term: Term, columns: set[str], table: LongTable, pattern: Mask, context: Mapping[str, Any]
+) -> bool:
+    """Whether a term's values before treatment depend on some `columns` in the treated cells.
+
+    A common shift or scale, as in ``y / y.max()``, does not count: predictors are standardised.
+    """
+    if term.column or (bound := bind(term, table.frame, context)).is_rowwise:
+        return False
+    inputs = {name: table.numbers(name) for name in bound.aliases}
+    order, nudge = np.argsort(table.cells), np.where(pattern.ravel()[table.cells], 0.99, 1)
+    moved = {name: one * nudge if name in columns else one for name, one in inputs.items()}
+    pair = np.array([_values(bound, inputs, order), _values(bound, moved, order)])
+    early = table.cells % len(table.periods) < pattern.any(axis=0).argmax()
+    before, after = pair[:, early & np.isfinite(pair).all(axis=0)]
+    design = np.column_stack([np.ones(len(before)), before / (np.abs(before).max(initial=0) or 1)])
+    rest = after - design @ np.linalg.lstsq(design, after, rcond=None)[0]
+    return bool(np.abs(rest).max(initial=0) > 1e-10 * np.abs(after).max(initial=0))
+
+
+def _values(term: BoundTerm, inputs: Mapping[str, Floats], order: Ints) -> Floats:
+    """Each row's value, when the term is handed the rows in this order."""
+    result = np.asarray(term.run({name: pd.Series(one[order]) for name, one in inputs.items()}))
+    if result.shape != order.shape or result.dtype.kind not in "biuf":
+        raise PanelSCError(f"The term {term.label} must give one number for each row.")
+    values = np.empty(len(result))
+    values[order] = result
+    return values
+
+
+def _check_order(
+    term: BoundTerm, inputs: Mapping[str, Floats], values: Floats, table: LongTable
+) -> None:
+    rounding = 1e-12 * np.abs(values[np.isfinite(values)]).max(initial=0)
+    for order in _other_orders(inputs, table):
+        if not np.allclose(values, _values(term, inputs, order), 1e-9, rounding, equal_nan=True):
+            raise PanelSCError(
+                f"The term {term.label} depends on the order of the rows, so it would mix units. "
+                "Add it to the data as a column, computed by unit with groupby, and name that "
+                "column in the formula."
+            )
+
+
+def _other_orders(inputs: Mapping[str, Floats], table: LongTable) -> Iterator[Ints]:
+    """Shuffles find most dependence. Sorting finds what shows only beside a rare value."""
+    generator, count = np.random.default_rng(0), len(table.cells)
+    yield from (generator.permutation(count) for _ in range(_SHUFFLES))
+    yield np.arange(count)
+    for keys in (table.cells, *inputs.values()):
+        order = np.argsort(keys, kind="stable")
+        yield from (order, order[::-1])
+
+
+def _settle_missing(
+    term: BoundTerm, inputs: Mapping[str, Floats], values: Floats, table: LongTable
+) -> Floats:
+    """A missing input makes the term missing, unless the term itself says what to put there."""
+    gaps = {name: np.isnan(column) for name, column in inputs.items()}
+    missing = np.any(list(gaps.values()), axis=0)
+    undefined = np.isinf(values) | (np.isnan(values) & ~missing)
+    unfilled = [name for name in gaps if name not in term.filled and gaps[name].any()]
+    lost = np.any([np.zeros_like(missing), *(gaps[name] for name in unfilled)], axis=0)
+    if (undefined := undefined & ~lost).any():
         raise PanelSCError(
-            f"The term {term.label} depends on the order of the rows, so it would mix units. "
-            "Compute it by unit with groupby, and name the new column in the formula."
+            f"{term.label} is infinite or undefined at "
+            f"{table.name_rows(np.flatnonzero(undefined))}. Look for a log of zero or less, or a "
+            "division by zero."
         )
-    undefined = np.flatnonzero(~np.isfinite(values) & ~missing)
-    if len(undefined):
-        raise PanelSCError(
-            f"{term.label} is infinite or undefined at {table.name_rows(undefined)}. Look for a "
-            "log of zero or less, or a division by zero."
-        )
-    values[missing] = np.nan
-    return table.to_grid(values)
-
-
-def _run(code: str, label: str, scope: Mapping[str, Any]) -> Any:
-    from formulaic.utils.stateful_transforms import stateful_eval
-
-    try:
-        with np.errstate(all="ignore"):
-            return stateful_eval(code, scope, None, None, None)
-    except Exception as error:  # The expression is the user's own code, so anything can come.
-        raise PanelSCError(f"Cannot evaluate {label} in the formula: {error}") from error
+    invented = lost & np.isfinite(values)
+    if invented.any() and not term.is_rowwise:
+        # Python calls a comparison with a missing value false. R calls it missing, and so do we.
+        is_indicator = not term.calls_own_code and len(np.unique(values[~lost])) <= 2
+        if not is_indicator:
+            raise PanelSCError(
+                f"The term {term.label} gives a number at "
+                f"{table.name_rows(np.flatnonzero(invented))}, where {show_all(unfilled)} is "
+                "missing. If that is meant, say so with .fillna(), or compute it as a column."
+            )
+    return np.where(lost, np.nan, values)

@@ -1,4 +1,4 @@
-"""The formula language: ``outcome ~ unit + time | predictors``."""
+"""The formula language: ``outcome ~ unit + time | predictors``. Only this uses formulaic."""
 
 import ast
 import re
@@ -34,6 +34,11 @@ class Term:
     @property
     def label(self) -> str:
         return self.column or _restore(ast.unparse(self.node), self.quoted)
+
+    @property
+    def identity(self) -> tuple[bool, str]:
+        """Unlike the label, this tells log(x) from a column of that name."""
+        return self.column is not None, self.label
 
 
 @dataclass(frozen=True)

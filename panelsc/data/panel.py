@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelsc.arrays import Floats, Mask
+from panelsc.arrays import Floats, Ints, Mask
 from panelsc.data.assignment import locate_start
 from panelsc.data.covariates import Covariates, Predictor
 from panelsc.data.design import Design
@@ -54,10 +54,10 @@ class Panel:
             blind = pattern.any(axis=1) & ~pattern[:, kept].any(axis=1)
             if blind.any():
                 raise PanelSCError(_no_values(units[blind], outcome, "the treated periods"))
-            pattern, covariates = pattern[:, kept], replace(covariates, periods=kept)
+            covariates = replace(covariates, periods=kept)
         design = Design.arrange(outcomes, pattern, chosen, covariates)
         panel = cls(design, units, periods.take(kept), outcome, periods)
-        panel._check_observed()
+        panel.check_observed()
         panel.check_predictors(lambda predictor: predictor.window is not None)
         if empty.any():
             panel = panel.with_caution(
@@ -122,9 +122,10 @@ class Panel:
             treated=kept >= design.starts[:, None] - shift,
             fit_periods=design.fit_periods[kept],
             covariates=replace(covariates, periods=covariates.periods[kept]),
+            declared=None,
         )
         panel = replace(self, design=moved, periods=self.periods.take(kept), cautions={})
-        panel._check_observed()
+        panel.check_observed()
         if not cut:
             return panel
         if not covariates.predictors:
@@ -141,15 +142,16 @@ class Panel:
     def check_predictors(self, wanted: Callable[[Predictor], bool]) -> None:
         """Refuse predictors that see treated periods, lack values, or tell no units apart."""
         design, covariates = self.design, self.design.covariates
-        first = design.starts.argmin()
+        first, onset = design.onsets.argmin(), design.onsets.min()
         for predictor in filter(wanted, covariates.predictors + covariates.training):
-            name, start = f"The predictor {predictor.name}", design.starts[first]
-            if covariates.window(predictor, start)[-1] >= covariates.periods[start]:
+            name = f"The predictor {predictor.name}"
+            if covariates.window(predictor, onset)[-1] >= onset:
                 raise PanelSCError(
                     f"{name} reaches into the post-period of {show(self.treated[first])}, which "
-                    f"starts in {show(self.periods.labels[start])}. End its window before that."
+                    f"starts in {show(self.covariate_periods.labels[onset])}. End its window "
+                    "before that."
                 )
-            values = covariates.aggregate((predictor,), start)[0]
+            values = covariates.aggregate((predictor,), onset)[0]
             if np.isnan(values).any():
                 units = show_all(self.units[np.sort(design.rows[np.isnan(values)])])
                 raise PanelSCError(
@@ -162,10 +164,23 @@ class Panel:
                     "every other unit, so it cannot tell them apart. Drop it."
                 )
 
+    def with_design(self, design: Design) -> "Panel":
+        """A refit's study: other rows or roles over the same periods."""
+        return Panel(design, self.units, self.periods, self.outcome, self.covariate_periods)
+
+    def with_periods(self, kept: Ints) -> "Panel":
+        return replace(self, design=self.design.with_periods(kept), periods=self.periods.take(kept))
+
+    def without_terms(self) -> "Panel":
+        """The study that a formula with no bar would give."""
+        design = self.design
+        empty = Covariates(design.covariates.values[:0], design.covariates.periods)
+        return replace(self, design=replace(design, covariates=empty))
+
     def with_caution(self, code: str, message: str) -> "Panel":
         return replace(self, cautions={**self.cautions, code: message})
 
-    def _check_observed(self) -> None:
+    def check_observed(self) -> None:
         design = self.design
         seen = ~np.isnan(design.observed)
         for cells, where in (
@@ -173,13 +188,14 @@ class Panel:
             (design.treated, "the treated periods"),
         ):
             blind = ~(seen & cells).any(axis=1)
-            if blind.any():
+            if blind.any() and design.treated.any():
                 raise PanelSCError(_no_values(self.treated[blind], self.outcome, where))
-        empty = np.isnan(design.donors).all(axis=1)
+        used = design.used
+        empty = np.isnan(design.donors[:, used]).all(axis=1)
         if empty.any():
             raise PanelSCError(
-                f"{self.outcome} is missing in every period for {show_all(self.donors[empty])}. "
-                "Leave such units out with exclude=."
+                f"{self.outcome} is missing in every period{'' if used.all() else ' in use'} for "
+                f"{show_all(self.donors[empty])}. Leave such units out with exclude=."
             )
 
 

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelsc.arrays import Mask
+from panelsc.data.binding import evaluate_constant
 from panelsc.data.covariates import OPERATORS, Covariates, Predictor
-from panelsc.data.expressions import columns_used, evaluate, evaluate_constant
+from panelsc.data.expressions import columns_used, evaluate, reads_treated_cells
 from panelsc.data.formula import Term, parse_terms
 from panelsc.data.periods import TimeAxis, as_list
 from panelsc.data.table import LongTable
@@ -25,6 +27,7 @@ class Request:
     term: Term
     periods: Any = None
     operator: str = "mean"
+    is_aggregate: bool = False
 
 
 def read_requests(items: Any, role: str, context: Mapping[str, Any]) -> list[Request]:
@@ -52,6 +55,7 @@ def build_covariates(
     training: list[Request],
     outcome: Term,
     table: LongTable,
+    pattern: Mask,
     context: Mapping[str, Any],
 ) -> Covariates:
     if not requests and not training:
@@ -61,23 +65,29 @@ def build_covariates(
             f"training_predictors has {len(training)} terms and the predictors {len(requests)}. "
             "Give the same predictors in the same order, over the earlier window."
         )
-    terms = {request.term.label: request.term for request in requests + training}
+    terms = {request.term.identity: request.term for request in requests + training}
     values = np.array([evaluate(term, table, context) for term in terms.values()])
+    outcomes = columns_used(outcome, table.frame, context)
+    for term in terms.values():
+        if reads_treated_cells(term, outcomes, table, pattern, context):
+            raise PanelSCError(
+                f"The predictor {term.label} is made from the treated outcomes, even in the "
+                "pre-period, so it would reveal the effect. Drop it."
+            )
 
     def resolve(group: list[Request]) -> tuple[Predictor, ...]:
         found = []
         for request in group:
-            predictor = _resolve(request, list(terms).index(request.term.label), table.periods)
-            own, outcomes = (
-                columns_used(one, table.frame, context) for one in (request.term, outcome)
-            )
-            found.append(replace(predictor, reveals_outcome=outcomes <= own))
+            predictor = _resolve(request, list(terms).index(request.term.identity), table.periods)
+            shared = frozenset(outcomes & columns_used(request.term, table.frame, context))
+            found.append(replace(predictor, outcome_columns=shared))
         names = pd.Index([predictor.name for predictor in found])
         if names.has_duplicates:
             raise PanelSCError(f"The predictor {names[names.duplicated()][0]} is given twice.")
         return tuple(found)
 
-    return Covariates(values, np.arange(len(table.periods)), resolve(requests), resolve(training))
+    periods = np.arange(len(table.periods))
+    return Covariates(values, periods, resolve(requests), resolve(training), frozenset(outcomes))
 
 
 def _from_term(term: Term, context: Mapping[str, Any]) -> Request:
@@ -99,14 +109,16 @@ def _from_term(term: Term, context: Mapping[str, Any]) -> Request:
         periods = slice(*values)
     elif values:
         periods = values if function == "at" else as_list(values[0])
-    return Request(term.label, variable, periods, "mean" if function == "at" else function)
+    return Request(term.label, variable, periods, "mean" if function == "at" else function, True)
 
 
 def _resolve(request: Request, variable: int, axis: TimeAxis) -> Predictor:
     label, operator = request.term.label, request.operator
     role = f"The predictor {request.name or label}"
     if request.periods is None:
-        return Predictor(request.name or label, variable, None, operator)
+        return Predictor(
+            request.name or label, variable, None, operator, is_aggregate=request.is_aggregate
+        )
     if isinstance(request.periods, slice):
         first, last = (
             axis.locate(end, role) for end in (request.periods.start, request.periods.stop)

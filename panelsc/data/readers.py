@@ -39,7 +39,7 @@ def read_long(
     try:
         table, pattern = _assign(keyed, assignment)
         outcomes = evaluate(formula.outcome, table, context)
-        covariates = build_covariates(requests, training, formula.outcome, table, context)
+        covariates = build_covariates(requests, training, formula.outcome, table, pattern, context)
         labels = table.units, table.periods, formula.outcome.label
         return Panel.assemble(outcomes, pattern, *labels, fit_periods, covariates)
     except PanelSCError as error:

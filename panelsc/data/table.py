@@ -13,6 +13,8 @@ from panelsc.data.units import read_units
 from panelsc.errors import PanelSCError, listing, show, show_all, suggest
 
 MAX_CELLS, MAX_PERIODS = 100_000_000, 20_000
+# R keeps a missing integer as this number, and reticulate passes it on unchanged.
+_R_INTEGER_NA = -(2**31)
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -42,6 +44,8 @@ def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
     column = frame[name]
     if isinstance(column, pd.DataFrame):
         raise PanelSCError(f"The data has several columns named {show(name)}. Keep one.")
+    if column.dtype.kind == "i" and (is_na := column == _R_INTEGER_NA).any():
+        return column.astype("Int64").mask(is_na)
     return column
 
 

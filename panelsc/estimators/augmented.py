@@ -34,7 +34,9 @@ class Augmented:
 
     name: ClassVar[str] = "augmented"
     title: ClassVar[str] = "Ridge-augmented synthetic control"
-    capabilities: ClassVar[Capabilities] = Capabilities(conformal=True, min_fit_periods=3)
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        conformal=True, min_fit_periods=3, ignored_periods=True
+    )
 
     def __post_init__(self) -> None:
         if self.penalty is not None:

@@ -26,7 +26,9 @@ class Auto:
 
     name: ClassVar[str] = "auto"
     title: ClassVar[str] = "Combination chosen by held-out error"
-    capabilities: ClassVar[Capabilities] = Capabilities(several_treated=True, min_fit_periods=2)
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        several_treated=True, min_fit_periods=2, ignored_periods=True
+    )
 
     def fit(self, problem: Problem) -> Fit:
         if len(problem.donors) < 3:

@@ -24,8 +24,13 @@ class Capabilities:
     covariates : the bare terms after the bar, as they vary over time.
     conformal : a Problem with no treated cells, once its tuning is given as options. Its
         residuals must then treat all periods alike.
-    simplex : its weights are least squares on the simplex, with any intercept in the details.
+    simplex : without predictors, its weights are least squares on the simplex.
     min_fit_periods : the fewest periods in which a treated unit's outcome must be given.
+    ignored_periods : periods outside fit_periods, which it promises not to learn from. Otherwise
+        it is fitted without them, and once more with them, for their counterfactuals alone.
+    training : the training predictors.
+    intercept : whether a `simplex` fit has one. If this is not said, it is read off the fit.
+    slow : its refits take too long to run unasked, so tables report its posterior instead.
     """
 
     holes: bool = False
@@ -36,6 +41,10 @@ class Capabilities:
     conformal: bool = False
     simplex: bool = False
     min_fit_periods: int = 1
+    ignored_periods: bool = False
+    training: bool = False
+    intercept: bool | None = None
+    slow: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +82,12 @@ class Problem:
     @property
     def known(self) -> Mask:
         """The periods in which every target's outcome is given."""
-        return np.isfinite(np.add.reduce(self.targets))
+        return np.isfinite(self.targets.sum(axis=0))
+
+    @property
+    def used(self) -> Mask:
+        """The periods in which some target is given or treated."""
+        return (self.treated | ~np.isnan(self.targets)).sum(axis=0) > 0
 
 
 class Detail(NamedTuple):
@@ -120,6 +134,8 @@ def tuning_donors(count: int, limit: int = 50) -> list[int]:
 
 @runtime_checkable
 class Estimator(Protocol):
+    """The least that an estimator has. `declarations` lists what else it may have."""
+
     name: ClassVar[str]
     title: ClassVar[str]
     capabilities: ClassVar[Capabilities]

@@ -1,8 +1,9 @@
 """Bayesian matrix completion with a cumulative shrinkage prior."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from panelsc.arrays import Floats, Ints, Mask, to_unit_scale
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
 from panelsc.estimators.covariate_effects import coefficient_details
-from panelsc.estimators.posterior import SampledPosterior, Sampling
-from panelsc.options import check_choice, check_count
+from panelsc.estimators.declarations import Description, coefficient_sections
+from panelsc.estimators.posterior import SampledPosterior
+from panelsc.estimators.sampling import Sampling
+from panelsc.options import check_choice, settle_counts
 from panelsc.parallel import advance, run_tasks
 from panelsc.solvers.sampling.bmc_errors import ERRORS
 
@@ -48,14 +51,13 @@ class BMC(Sampling):
     name: ClassVar[str] = "bmc"
     title: ClassVar[str] = "Bayesian matrix completion"
     capabilities: ClassVar[Capabilities] = Capabilities(
-        holes=True, any_pattern=True, covariates=True
+        holes=True, any_pattern=True, covariates=True, slow=True
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("errors", self.errors, ERRORS)
-        if self.max_rank is not None:
-            check_count("max_rank", self.max_rank, 2)
+        settle_counts(self, max_rank=2)
 
     def fit(self, problem: Problem) -> Fit:
         matrix, scale = problem.matrix, float(np.nanstd(problem.donors))
@@ -86,6 +88,15 @@ class BMC(Sampling):
             warnings=warnings,
         )
 
+    def describe(self, details: Mapping[str, Any]) -> Description:
+        likely = details["rank_posterior"].nlargest(3).items()
+        ranks = (
+            "Posterior of the rank",
+            ", ".join(f"{rank}: {share:.2f}" for rank, share in likely),
+        )
+        rows = [*super().describe(details).posterior, ranks]
+        return Description(rows, sections=coefficient_sections(details))
+
     def _chain(
         self,
         data: Floats,
@@ -94,20 +105,22 @@ class BMC(Sampling):
         treated: Mask,
         seed: np.random.SeedSequence,
     ) -> _Run:
+        from panelsc.solvers.compiled import private_random_state
         from panelsc.solvers.sampling.bmc_chain import Chain
 
         chain = Chain(data, covariates, max_rank, self.errors, np.random.default_rng(seed))
         targets, expected = slice(-len(treated), None), np.zeros(treated.shape)
         cells, ranks, betas, errors = [], [], [], []
-        for step in range(self.burn + self.draws):
-            chain.sweep()
-            advance(1 / (self.burn + self.draws))
-            if step >= self.burn:
-                expected += chain.expected[targets]
-                cells.append(chain.data[targets][treated])
-                ranks.append(np.count_nonzero(chain.slab))
-                betas.append(chain.beta)
-                errors.append(chain.errors.parameters())
+        with private_random_state():
+            for step in range(self.burn + self.draws):
+                chain.sweep()
+                advance(1 / (self.burn + self.draws))
+                if step >= self.burn:
+                    expected += chain.expected[targets]
+                    cells.append(chain.data[targets][treated])
+                    ranks.append(np.count_nonzero(chain.slab))
+                    betas.append(chain.beta)
+                    errors.append(chain.errors.parameters())
         return _Run(
             expected / self.draws, np.array(cells), np.array(ranks), np.array(betas), errors
         )

@@ -9,10 +9,12 @@ import numpy as np
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError, show, show_all
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
+from panelsc.estimators.declarations import Description, Section
 from panelsc.estimators.nested_notes import FELL_BACK, nested_notes
-from panelsc.options import check_choice, check_count, check_positive
+from panelsc.options import check_choice, check_positive, settle_counts
 from panelsc.solvers.predictor_weights.nested import V_RULES, solve_nested
 from panelsc.solvers.simplex.least_squares import simplex_least_squares
+from panelsc.text import label, number, span
 
 NOT_UNIQUE = (
     "The weights are not unique: other weights fit equally well and may give another effect. "
@@ -48,11 +50,16 @@ class Classic:
     name: ClassVar[str] = "classic"
     title: ClassVar[str] = "Classical synthetic control"
     capabilities: ClassVar[Capabilities] = Capabilities(
-        predictors=True, conformal=True, simplex=True
+        predictors=True,
+        conformal=True,
+        simplex=True,
+        training=True,
+        intercept=False,
+        ignored_periods=True,
     )
 
     def __post_init__(self) -> None:
-        check_count("seed", self.seed, 0)
+        settle_counts(self, seed=0)
         if self.solver is not None:
             check_choice("solver", self.solver, ("synth", "exact"))
         if isinstance(self.v, str):
@@ -68,13 +75,34 @@ class Classic:
         by_default = self.v in ("global", "regression", "equal")
         return by_default if self.solver is None else self.solver == "exact"
 
+    @property
+    def needs_predictors(self) -> bool:
+        return self.v is not None or self.solver == "synth"
+
+    def describe(self, details: Mapping[str, Any]) -> Description:
+        if "balance" not in details:
+            return Description()
+        title, balance, v = "Predictor balance", details["balance"], details["v"]
+        if v.ndim == 2:
+            balance = balance.groupby(level=1, sort=False).mean()
+            v, title = v.mean(axis=1), f"{title} (mean over the treated units)"
+        rows = [
+            (label(name), f"{v[name]:.4f}", *map(number, row)) for name, row in balance.iterrows()
+        ]
+        return Description(
+            tuning=[(name, span(value)) for name, value in details.items() if "loss_" in name],
+            sections=[
+                Section(title, ("Predictor", "V", "Treated", "Synthetic", "Donor mean"), rows)
+            ],
+        )
+
     def fit(self, problem: Problem) -> Fit:
         known = problem.known
         donors, target = problem.donors.compress(known, 1), problem.targets[0][known]
         notes = _range_note(donors, target)
         if problem.predictors is not None:
             return self._fit_predictors(problem, problem.predictors, notes)
-        if self.v is not None or self.solver == "synth":
+        if self.needs_predictors:
             raise PanelSCError(
                 "v= and solver='synth' need predictors. Put them after a bar in the formula, as "
                 "in 'y ~ unit + time | x + at(y, 1980)'."
@@ -102,9 +130,8 @@ class Classic:
         }
         if found.training_loss_v is not None:
             details["training_loss_v"] = found.training_loss_v
-        notes |= nested_notes(found, exact)
-        if self.v == "global" or problem.training is not None:
-            notes.pop("above_lower_bound", None)
+        could_do_better = self.v != "global" and problem.training is None
+        notes |= nested_notes(found, exact, could_do_better)
         return Fit(
             (found.weights @ problem.donors)[None],
             found.weights[None],
@@ -136,12 +163,12 @@ def read_v(v: Any, role: str = "v") -> tuple[Any, ...]:
     items = list(v.items()) if hasattr(v, "items") else list(v) if np.iterable(v) else [v]
     paired = all(isinstance(item, tuple) and len(item) == 2 for item in items)
     numbers = [item[1] for item in items] if paired else items
-    for number in numbers:
-        check_positive(f"Each weight in {role}", number, or_zero=True)
+    for weight in numbers:
+        check_positive(f"Each weight in {role}", weight, or_zero=True)
     if not any(numbers):
         raise PanelSCError(f"{role} needs a positive weight, but is {show(v)}.")
     if paired and (isinstance(v, Mapping) or isinstance(items[0][0], str)):
-        return tuple((name, float(number)) for name, number in items)
+        return tuple((name, float(weight)) for name, weight in items)
     return tuple(map(float, numbers))
 
 

@@ -46,7 +46,7 @@ def project_out(problem: Problem) -> tuple[Floats, Floats, dict[str, Detail]]:
     if problem.covariates is None:
         return problem.donors, np.zeros(problem.targets.shape), {}
     matrix, count = problem.matrix, len(problem.donors)
-    seen = ~np.isnan(matrix)
+    seen = ~np.isnan(matrix) & problem.used
     columns, triangle = _within(problem.covariates, problem.covariate_names, seen)
     coefficients = solve_triangular(triangle, matrix[seen] @ columns)
     explained = np.tensordot(coefficients, problem.covariates, 1)

@@ -20,7 +20,7 @@ class Demeaned:
     name: ClassVar[str] = "demeaned"
     title: ClassVar[str] = "Demeaned synthetic control"
     capabilities: ClassVar[Capabilities] = Capabilities(
-        conformal=True, simplex=True, min_fit_periods=2
+        conformal=True, simplex=True, min_fit_periods=2, intercept=True, ignored_periods=True
     )
 
     def fit(self, problem: Problem) -> Fit:

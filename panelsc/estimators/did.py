@@ -16,7 +16,7 @@ class DiD:
     name: ClassVar[str] = "did"
     title: ClassVar[str] = "Difference in differences"
     capabilities: ClassVar[Capabilities] = Capabilities(
-        several_treated=True, covariates=True, conformal=True
+        several_treated=True, covariates=True, conformal=True, ignored_periods=True
     )
 
     def fit(self, problem: Problem) -> Fit:

@@ -1,14 +1,17 @@
-"""Run any estimator on any Design: hide the treated cells, and fit by unit or cohort."""
+"""The one route of every fit: check, hide the treated cells, and fit by unit or cohort."""
 
-import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Ints, read_only
+from panelsc.arrays import Floats, Ints, Mask, read_only
 from panelsc.data.design import Design
+from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Capabilities, Estimator, Fit, Problem
+from panelsc.estimators.base import Capabilities, Detail, Estimator, Fit, Problem
+from panelsc.estimators.declarations import freeze
+from panelsc.estimators.support import check
 
 
 class Estimate(NamedTuple):
@@ -20,25 +23,73 @@ class Estimate(NamedTuple):
     weights: Floats | None
     gap_scale: Floats | None
 
+    @property
+    def warnings(self) -> dict[str, str]:
+        return {code: text for fit in self.fits for code, text in fit.warnings.items()}
 
-def estimate(estimator: Estimator, design: Design) -> Estimate:
-    can = estimator.capabilities
-    groups = _group_targets(design, can)
+
+def estimate(estimator: Estimator, panel: Panel) -> Estimate:
+    check(estimator, panel)
+    groups = _group_targets(panel.design, estimator.capabilities)
     if len(groups) == 1:
-        fit = estimator.fit(make_problem(design, can))
-        found = Estimate(groups, (fit,), fit.counterfactual, fit.weights, fit.gap_scale)
+        fits: tuple[Fit, ...] = (_fit(estimator, panel.design),)
     else:
-        fits = tuple(estimator.fit(make_problem(design.with_targets(one), can)) for one in groups)
-        counterfactual = np.concatenate([fit.counterfactual for fit in fits])
-        weights = _stack([fit.weights for fit in fits])
-        scales = _stack([fit.gap_scale for fit in fits])
-        found = Estimate(groups, fits, counterfactual, weights, scales)
-    if not math.isfinite(np.add.reduce(found.counterfactual, None)):
+        fits = tuple(_fit_group(estimator, panel, group) for group in groups)
+    counterfactual = np.concatenate([fit.counterfactual for fit in fits])
+    if not np.isfinite(counterfactual).all():
         raise PanelSCError(f"{estimator.name} gave a counterfactual that is not finite.")
-    return found
+    weights, scales = _stack([fit.weights for fit in fits]), _stack([fit.gap_scale for fit in fits])
+    return Estimate(groups, fits, counterfactual, weights, scales)
 
 
-def make_problem(design: Design, can: Capabilities) -> Problem:
+def _fit_group(estimator: Estimator, panel: Panel, group: Ints) -> Fit:
+    part = panel.with_design(panel.design.with_targets(group))
+    if part.design.covariates.predictors:
+        # A term can vary over all the units, and yet not over the donors and these.
+        check(estimator, part)
+    return _fit(estimator, part.design)
+
+
+def _fit(estimator: Estimator, design: Design) -> Fit:
+    can = estimator.capabilities
+    if can.ignored_periods or (used := design.used).all():
+        return estimator.fit(_make_problem(design, can))
+    fit = estimator.fit(_make_problem(design.with_periods(np.flatnonzero(used)), can))
+    whole = freeze(estimator, fit.tuning).fit(_make_problem(design, can))
+    counterfactual = np.array(whole.counterfactual)
+    counterfactual[:, used] = fit.counterfactual
+    return replace(
+        fit,
+        counterfactual=counterfactual,
+        gap_scale=None if fit.gap_scale is None else _spread(fit.gap_scale, used, 1),
+        details={name: _over_all_periods(one, used) for name, one in fit.details.items()},
+        warnings={**whole.warnings, **fit.warnings},
+    )
+
+
+def _over_all_periods(detail: Any, used: Mask) -> Any:
+    if not isinstance(detail, Detail):
+        return detail
+    values = detail.values
+    for dimension, axis in enumerate(detail.axes):
+        if axis == "period":
+            values = _spread(values, used, dimension)
+    return Detail(values, detail.axes)
+
+
+def _spread(values: Floats, used: Mask, dimension: int) -> Floats:
+    """Values for the first so many `used` periods, with NaN put in for the periods between."""
+    size = values.shape[dimension]
+    places = np.flatnonzero(used)[:size]
+    return np.insert(
+        values.astype(float),
+        np.repeat(range(size), np.diff(places, prepend=-1) - 1),
+        np.nan,
+        dimension,
+    )
+
+
+def _make_problem(design: Design, can: Capabilities) -> Problem:
     return Problem(
         # A copy, since a view would keep the treated outcomes within reach.
         read_only(design.donors.copy()),
@@ -55,7 +106,7 @@ def _terms(design: Design, can: Capabilities) -> dict[str, Any]:
         terms["predictor_names"] = [predictor.name for predictor in covariates.predictors]
         for name in ("predictors", "training"):
             if group := getattr(covariates, name):
-                terms[name] = read_only(covariates.aggregate(group, design.starts.min()))
+                terms[name] = read_only(covariates.aggregate(group, design.onsets.min()))
     elif can.covariates and covariates.bare:
         terms["covariate_names"] = [term.name for term in covariates.bare]
         terms["covariates"] = read_only(covariates.varying())

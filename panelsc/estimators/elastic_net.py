@@ -35,7 +35,9 @@ class ElasticNet:
 
     name: ClassVar[str] = "elastic_net"
     title: ClassVar[str] = "Elastic net synthetic control"
-    capabilities: ClassVar[Capabilities] = Capabilities(conformal=True, min_fit_periods=2)
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        conformal=True, min_fit_periods=2, ignored_periods=True
+    )
 
     def __post_init__(self) -> None:
         if self.penalty is not None:

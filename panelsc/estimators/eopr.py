@@ -32,11 +32,15 @@ class EOpR:
 
     name: ClassVar[str] = "eopr"
     title: ClassVar[str] = "Ellipsoidal optimal recovery"
-    capabilities: ClassVar[Capabilities] = Capabilities(several_treated=True)
+    capabilities: ClassVar[Capabilities] = Capabilities(several_treated=True, ignored_periods=True)
 
     def __post_init__(self) -> None:
         if self.penalty is not None:
             check_positive("penalty", self.penalty)
+
+    @property
+    def ellipsoid_penalty(self) -> float | None:
+        return self.penalty
 
     def fit(self, problem: Problem) -> Fit:
         if self.penalty is None and len(problem.donors) < 2:

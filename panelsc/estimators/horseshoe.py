@@ -9,7 +9,8 @@ from scipy.linalg import helmert
 
 from panelsc.arrays import Floats, to_unit_scale
 from panelsc.estimators.base import Capabilities, Fit, Problem
-from panelsc.estimators.posterior import SampledPosterior, Sampling
+from panelsc.estimators.posterior import SampledPosterior
+from panelsc.estimators.sampling import Sampling
 from panelsc.parallel import advance, run_tasks
 
 _NOISE_PRIOR, _THIN, _BATCH = 0.001, 4, 250
@@ -31,7 +32,9 @@ class Horseshoe(Sampling):
 
     name: ClassVar[str] = "horseshoe"
     title: ClassVar[str] = "Bayesian synthetic control with a horseshoe prior"
-    capabilities: ClassVar[Capabilities] = Capabilities(min_fit_periods=3)
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        min_fit_periods=3, slow=True, ignored_periods=True
+    )
 
     def fit(self, problem: Problem) -> Fit:
         known, target = problem.known, problem.targets[0, problem.known]
@@ -64,6 +67,7 @@ class Horseshoe(Sampling):
         self, columns: Floats, target: Floats, after: Floats, seed: np.random.SeedSequence
     ) -> tuple[Floats, Floats]:
         """The mean weights, and draws of the centred outcomes in the treated cells."""
+        from panelsc.solvers.compiled import private_random_state
         from panelsc.solvers.sampling.horseshoe import sweep
 
         generator, total = np.random.default_rng(seed), self.burn + self.draws
@@ -72,7 +76,8 @@ class Horseshoe(Sampling):
         for first in range(0, total, _BATCH):
             batch = slice(first, first + _BATCH)
             state = generator.integers(2**32), scales, _THIN
-            sweep(columns, target, _NOISE_PRIOR, *state, weights[batch], variances[batch])
+            with private_random_state():
+                sweep(columns, target, _NOISE_PRIOR, *state, weights[batch], variances[batch])
             advance(_BATCH / total)
         weights, spread = weights[self.burn :], np.sqrt(variances[self.burn :, None])
         intercepts = generator.standard_normal(spread.shape) / np.sqrt(len(target) + 1)

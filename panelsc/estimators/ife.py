@@ -5,12 +5,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, double_centre
+from panelsc.arrays import Floats, Mask, double_centre
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
 from panelsc.estimators.covariate_effects import CovariateBasis, coefficient_details
-from panelsc.options import check_count
-from panelsc.solvers.low_rank.filling import spectrum, two_way_fill
+from panelsc.options import settle_counts
+from panelsc.solvers.low_rank.filling import covariate_fit, spectrum, two_way_fill
 
 _MAX_RANK, _MAX_STEPS = 5, 2000
 
@@ -48,8 +48,7 @@ class IFE:
     )
 
     def __post_init__(self) -> None:
-        if self.rank is not None:
-            check_count("rank", self.rank, 0)
+        settle_counts(self, rank=0)
 
     def fit(self, problem: Problem) -> Fit:
         periods = int(np.sum(~np.isnan(problem.targets), axis=1).min())
@@ -84,7 +83,8 @@ def _fit_donors(problem: Problem, basis: CovariateBasis, rank: int) -> _Model:
     """Alternate between the factors, and the holes and coefficients."""
     filled, holes = problem.donors.copy(), np.isnan(problem.donors)
     if holes.any():
-        filled = two_way_fill(filled, ~holes)
+        explained = 0 if problem.covariates is None else _explained(problem, ~holes)
+        filled = two_way_fill(filled - explained, ~holes) + explained
     coordinates, enough = basis.rows @ filled.ravel(), 1e-7 * np.linalg.norm(double_centre(filled))
     for _ in range(_MAX_STEPS):
         centred = double_centre(filled) - (coordinates @ basis.rows).reshape(filled.shape)
@@ -104,6 +104,12 @@ def _fit_donors(problem: Problem, basis: CovariateBasis, rank: int) -> _Model:
         common += explained[count:] - explained[:count].mean(axis=0)
     design = np.column_stack([np.ones(filled.shape[1]), factors.T * np.sqrt(filled.shape[1])])
     return _Model(design, common, coefficients, bool(converged))
+
+
+def _explained(problem: Problem, seen: Mask) -> Floats:
+    """Holes that start without their covariates' part can lead the factors astray."""
+    assert problem.covariates is not None
+    return covariate_fit(problem.donors, problem.covariates[:, : len(seen)], seen)
 
 
 def _fit_targets(targets: Floats, design: Floats) -> tuple[Floats, float]:

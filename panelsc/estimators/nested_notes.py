@@ -12,8 +12,11 @@ FELL_BACK = (
 )
 
 
-def nested_notes(found: NestedSolution, exact: bool) -> dict[str, str]:
-    return _loss_note(found) | _rounding_note(found) | _inner_notes(found, exact)
+def nested_notes(
+    found: NestedSolution, exact: bool, could_do_better: bool = True
+) -> dict[str, str]:
+    loss = _loss_note(found) if could_do_better else {}
+    return loss | _rounding_note(found) | _inner_notes(found, exact)
 
 
 def _rounding_note(found: NestedSolution) -> dict[str, str]:

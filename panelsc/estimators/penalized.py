@@ -35,7 +35,9 @@ class Penalized:
 
     name: ClassVar[str] = "penalized"
     title: ClassVar[str] = "Penalized synthetic control"
-    capabilities: ClassVar[Capabilities] = Capabilities(predictors=True, conformal=True)
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        predictors=True, conformal=True, ignored_periods=True
+    )
 
     def __post_init__(self) -> None:
         if self.penalty is not None:

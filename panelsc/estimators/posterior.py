@@ -2,11 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from panelsc.arrays import Floats
-from panelsc.options import check_count
-from panelsc.parallel import check_n_jobs
 from panelsc.solvers.sampling.mcmc import convergence
 
 
@@ -35,28 +31,5 @@ class SampledPosterior:
             f"The chains have not mixed well: the ATT has R-hat {rhat:.3f} and {ess:.0f} effective "
             f"draws, where under 1.05 and over 100 are the least to ask. {remedy}"
         )
-        return {"rhat": rhat, "ess": ess}, {
-            "not_converged": warning
-        } if rhat > 1.05 or ess < 100 else {}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Sampling:
-    """The options of every sampler. `draws` and `burn` count for each chain."""
-
-    draws: int = 1500
-    burn: int = 500
-    chains: int = 4
-    seed: int = 0
-    n_jobs: int | None = None
-
-    def __post_init__(self) -> None:
-        check_count("draws", self.draws, 4)
-        check_count("burn", self.burn, 0)
-        check_count("chains", self.chains)
-        check_count("seed", self.seed, 0)
-        check_n_jobs(self.n_jobs)
-
-    @property
-    def chain_seeds(self) -> list[np.random.SeedSequence]:
-        return np.random.SeedSequence(self.seed).spawn(self.chains)
+        is_poor = rhat > 1.05 or ess < 100
+        return {"rhat": rhat, "ess": ess}, {"not_converged": warning} if is_poor else {}

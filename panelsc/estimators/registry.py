@@ -21,7 +21,6 @@ from panelsc.estimators.horseshoe import Horseshoe
 from panelsc.estimators.ife import IFE
 from panelsc.estimators.mcnnm import MCNNM
 from panelsc.estimators.penalized import Penalized
-from panelsc.estimators.posterior import Sampling
 from panelsc.estimators.robust import Robust
 from panelsc.estimators.sdid import SDID
 from panelsc.estimators.tasc import TASC
@@ -67,7 +66,7 @@ def make_estimator(method: Any, options: Mapping[str, Any]) -> Estimator:
 def read_methods(methods: Any) -> dict[str, Estimator]:
     """Estimators by label, from names, instances or a mapping. By default, all but the samplers."""
     if methods is None:
-        methods = [name for name, kind in REGISTRY.items() if not issubclass(kind, Sampling)]
+        methods = [name for name, kind in REGISTRY.items() if not kind.capabilities.slow]
     if isinstance(methods, Mapping):
         found = {label: make_estimator(method, {}) for label, method in methods.items()}
     else:
@@ -78,6 +77,11 @@ def read_methods(methods: Any) -> dict[str, Estimator]:
     if not found:
         raise PanelSCError("methods lists no method.")
     return found
+
+
+def usual_rivals(has_holes: bool) -> tuple[str, ...]:
+    """Fast methods of different kinds, to set beside a fit."""
+    return ("robust", "tasc", "ife") if has_holes else ("classic", "sdid", "augmented", "auto")
 
 
 def methods_with(capability: str) -> list[str]:

@@ -1,5 +1,6 @@
 """Robust synthetic control: de-noise the donors, then regress on them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
-from panelsc.options import check_choice, check_count, check_flag, check_positive
+from panelsc.estimators.base import Capabilities, Detail, Estimator, Fit, Problem
+from panelsc.estimators.declarations import fill_options
+from panelsc.options import check_choice, check_flag, check_positive, settle_counts
 from panelsc.solvers.low_rank.filling import fill_holes, spectrum
 from panelsc.solvers.regression.denoised import Choice, DenoisedRegression
 
@@ -70,10 +72,7 @@ class Robust:
         check_choice("regression", self.regression, ("ridge", "ols", "lasso"))
         check_choice("impute", self.impute, ("iterate", "zero"))
         check_flag("rescale", self.rescale)
-        if self.rank is not None:
-            check_count("rank", self.rank)
-        if self.blocks is not None:
-            check_count("blocks", self.blocks, 2)
+        settle_counts(self, rank=1, blocks=2)
         if isinstance(self.threshold, str):
             check_choice("threshold", self.threshold, ("universal",))
         elif self.threshold is not None:
@@ -87,6 +86,14 @@ class Robust:
 
     def fit(self, problem: Problem) -> Fit:
         return self.denoise(problem, need_error=False).fit
+
+    def freeze(self, tuning: Mapping[str, Any]) -> Estimator:
+        """A threshold goes on deciding the rank."""
+        kept = ["penalty"] if self.threshold is not None else ["penalty", "rank"]
+        return fill_options(self, {name: tuning[name] for name in kept})
+
+    def spectrum(self, fit: Fit) -> tuple[Floats, int]:
+        return fit.details["singular_values"].values, fit.tuning["rank"]
 
     def denoise(self, problem: Problem, need_error: bool) -> Denoised:
         known = problem.known

@@ -35,7 +35,11 @@ class SDID:
     name: ClassVar[str] = "sdid"
     title: ClassVar[str] = "Synthetic difference in differences"
     capabilities: ClassVar[Capabilities] = Capabilities(
-        several_treated=True, covariates=True, conformal=True, min_fit_periods=2
+        several_treated=True,
+        covariates=True,
+        conformal=True,
+        min_fit_periods=2,
+        ignored_periods=True,
     )
 
     def __post_init__(self) -> None:

@@ -9,7 +9,7 @@ from panelsc.arrays import Floats, Mask, double_centre
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
 from panelsc.estimators.posterior import NormalPosterior
-from panelsc.options import check_choice, check_count, check_flag
+from panelsc.options import check_choice, check_flag, settle_counts
 from panelsc.solvers.low_rank.filling import fill_holes, two_way_fill
 from panelsc.solvers.state_space import em
 from panelsc.solvers.state_space.em import Observations, Smoothed, StateSpace, Structure
@@ -65,12 +65,9 @@ class TASC:
     )
 
     def __post_init__(self) -> None:
-        if self.rank is not None:
-            check_count("rank", self.rank)
+        settle_counts(self, rank=1)
         check_choice("variant", self.variant, ("pre", "full"))
-        check_count("restarts", self.restarts)
-        check_count("max_iter", self.max_iter)
-        check_count("seed", self.seed, 0)
+        settle_counts(self, restarts=1, max_iter=1, seed=0)
         for name in ("constant_state", "center", "diagonal_q"):
             check_flag(name, getattr(self, name))
 

@@ -50,7 +50,8 @@ def bound_units(
     """Bounds at the given `radius`, or else at the donors' score in that `position`."""
     if design.n_donors < 2 and (radius is None or penalty is None):
         raise PanelSCError("Worst-case bounds need at least two donors to calibrate on.")
-    filled = fill_holes(design.donors)[0]
+    filled = design.donors.copy()
+    filled[:, design.used] = fill_holes(design.donors[:, design.used])[0]
     return [
         _bound_unit(design.donors, filled, observed, usable, treated, position, radius, penalty)
         for observed, usable, treated in zip(

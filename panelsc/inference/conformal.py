@@ -4,135 +4,174 @@ Under a null the treated periods' untreated outcomes are known, so the model is 
 too, and their residuals are ranked among all cyclic shifts of the residuals.
 """
 
-import dataclasses
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from panelsc.arrays import Floats, Ints, Mask
+from panelsc.arrays import Floats, Ints
 from panelsc.data.design import Design
-from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Estimator, Problem
-from panelsc.estimators.dispatch import estimate, make_problem
+from panelsc.data.panel import Panel
+from panelsc.errors import PanelSCError, show_all
+from panelsc.estimators.base import Estimator
+from panelsc.estimators.declarations import freeze
+from panelsc.estimators.dispatch import Estimate, estimate
 from panelsc.inference.bounds import conformal_rank
 from panelsc.inference.effects import ROUNDING
 from panelsc.inference.intervals import Limits
+from panelsc.inference.refits import remark_on_warnings
 from panelsc.parallel import run_tasks
+from panelsc.solvers.low_rank.filling import covariate_fit, fill_holes
 
 _DOUBLINGS, _HALVINGS = 14, 14
+_Warnings = list[Mapping[str, str]]
 
 
 @dataclass(frozen=True, eq=False)
 class ConformalTest:
     """Several treated units are tested as their mean. Tuning stays as chosen on the pre-period.
 
-    `problem` has only the fit periods and the treated ones, and its target is given in all.
+    `panel` has one target, and only its observed fit periods and the treated ones.
     """
 
     estimator: Estimator
-    problem: Problem
+    panel: Panel
     gaps: Floats
+    remarks: Mapping[str, str]
 
     @classmethod
-    def prepare(cls, estimator: Estimator, design: Design) -> "ConformalTest":
-        can = estimator.capabilities
+    def prepare(cls, estimator: Estimator, panel: Panel, fitted: Estimate) -> "ConformalTest":
+        can, design = estimator.capabilities, panel.design
         if not can.conformal or (can.predictors and design.covariates.predictors):
             subject = repr(estimator.name) + (" with predictors" if can.conformal else "")
             raise PanelSCError(
                 f"The conformal test refits on the treated periods' outcomes, which {subject} "
-                "cannot do in a way that leaves comparable residuals. Use method='placebo'."
+                "cannot do in a way that leaves comparable residuals. Use the default method."
             )
         if (design.treated != design.treated[0]).any():
-            raise PanelSCError("The conformal test needs one treatment date. Use method='placebo'.")
-        design = design.with_mean_target()
-        fit, problem = estimate(estimator, design).fits[0], make_problem(design, can)
-        used = problem.known | design.treated[0]
-        problem = _columns(dataclasses.replace(problem, targets=design.observed), used)
-        gaps = (design.observed - fit.counterfactual)[0, used]
-        return cls(_frozen(estimator, dict(fit.tuning)), problem, gaps)
+            raise PanelSCError(
+                "The conformal test needs one treatment date. Use the default method."
+            )
+        remarks = {}
+        if len(design.treated) > 1:
+            seen = ~np.isnan(design.observed)
+            if (partly := seen.any(axis=0) & ~seen.all(axis=0) & design.used).any():
+                remarks["periods_left_out"] = (
+                    "The conformal test is of the treated units' mean, so it leaves out "
+                    f"{show_all(panel.periods.labels[partly])}, where some of them have no outcome."
+                )
+            design = design.with_mean_target()
+            panel = panel.with_design(design)
+            fitted = estimate(estimator, panel)
+            remarks |= remark_on_warnings([fitted.warnings], "fits of the treated units' mean")
+        gaps = (design.observed - fitted.counterfactual)[0]
+        used = np.flatnonzero(design.usable[0] & ~np.isnan(gaps) | design.treated[0])
+        frozen = freeze(estimator, fitted.fits[0].tuning)
+        return cls(frozen, panel.with_periods(used), gaps[used], remarks)
 
-    def pvalues(self, effects: Floats) -> Floats:
+    def pvalues(self, effects: Floats) -> tuple[Floats, dict[str, str]]:
         """For `effects` in the treated periods: a p-value for each alone, then the joint one."""
+        warnings: _Warnings = []
+        return self._pvalues(effects, warnings), self._remarks(warnings)
+
+    def limits(self, alpha: float, n_jobs: int | None) -> Limits:
+        conformal_rank(int(np.sum(~self._post)), alpha, "fit periods")
+        found = run_tasks(partial(self._invert, alpha), self._sets(), n_jobs, "Conformal intervals")
+        lower, upper = np.array([ends for ends, _ in found]).T
+        warnings = [one for _, some in found for one in some]
+        pvalues = self._pvalues(np.zeros(len(lower) - 1), warnings)
+        return Limits(lower, upper, pvalues=pvalues, remarks=self._remarks(warnings))
+
+    @property
+    def _post(self) -> np.ndarray:
+        return self.panel.design.treated[0]
+
+    def _remarks(self, warnings: _Warnings) -> dict[str, str]:
+        return {**self.remarks, **remark_on_warnings(warnings, "conformal fits")}
+
+    def _pvalues(self, effects: Floats, warnings: _Warnings) -> Floats:
         nulls = np.zeros(len(self.gaps))
-        nulls[self.problem.treated[0]] = effects
+        nulls[self._post] = effects
         return np.array(
             [
-                self._test(self._with(periods), nulls[periods])[0] if len(periods) else np.nan
-                for periods in self._sets()
+                self._test(self._with(one), nulls[one], warnings)[0] if len(one) else np.nan
+                for one in self._sets()
             ]
         )
 
-    def limits(self, alpha: float, n_jobs: int | None) -> Limits:
-        conformal_rank(int(np.sum(~self.problem.treated)), alpha, "fit periods")
-        task = partial(self._invert, alpha)
-        lower, upper = np.array(run_tasks(task, self._sets(), n_jobs, "Conformal intervals")).T
-        return Limits(lower, upper, pvalues=self.pvalues(np.zeros(len(lower) - 1)))
-
     def _sets(self) -> list[Ints]:
         """Each treated period, then all of them, less those without an outcome."""
-        post = np.flatnonzero(self.problem.treated[0])
+        post = np.flatnonzero(self._post)
         return [periods[~np.isnan(self.gaps[periods])] for periods in (*post[:, None], post)]
 
-    def _with(self, periods: Ints) -> Problem:
-        used = ~self.problem.treated[0]
-        used[periods] = True
-        return _columns(self.problem, used)
+    def _with(self, periods: Ints) -> Panel:
+        """The fit periods and some treated ones, and the donors that are seen in any of them."""
+        panel = self.panel.with_periods(np.union1d(np.flatnonzero(~self._post), periods))
+        seen = np.flatnonzero(~np.isnan(panel.design.outcomes).all(axis=1))
+        return panel.with_design(panel.design.with_rows(seen))
 
-    def _test(self, problem: Problem, effects: Floats | float) -> tuple[float, float]:
+    def _test(
+        self, panel: Panel, effects: Floats | float, warnings: _Warnings
+    ) -> tuple[float, float]:
         """The p-value of the treated periods' total absolute residual, and their mean residual."""
-        targets, places = problem.targets.copy(), np.flatnonzero(problem.treated[0])
-        targets[0, places] -= effects
-        null = dataclasses.replace(problem, targets=targets, treated=np.zeros_like(problem.treated))
-        residuals = (targets - self.estimator.fit(null).counterfactual)[0]
-        residuals[np.abs(residuals) <= ROUNDING * np.abs(targets).max()] = 0
+        design = panel.design
+        outcomes, places = design.outcomes.copy(), np.flatnonzero(design.treated[0])
+        outcomes[-1, places] -= effects
+        none = np.zeros_like(design.treated)
+        null = replace(design, outcomes=outcomes, treated=none, fit_periods=~none[0])
+        fitted = estimate(self.estimator, panel.with_design(null))
+        warnings.append(fitted.warnings)
+        residuals = outcomes[-1] - fitted.counterfactual[0]
+        residuals[np.abs(residuals) <= ROUNDING * np.abs(outcomes[-1]).max()] = 0
         shifted = residuals[(places + np.arange(len(residuals))[:, None]) % len(residuals)]
         sums = np.abs(shifted).sum(axis=1)
         return float(np.mean(sums >= sums[0] * (1 - 1e-9))), float(shifted[0].mean())
 
-    def _invert(self, alpha: float, periods: Ints) -> tuple[float, float]:
+    def _invert(self, alpha: float, periods: Ints) -> tuple[tuple[float, float], _Warnings]:
         """The stretch of mean effects over `periods`, around the estimate, that is not rejected."""
+        warnings: _Warnings = []
         if not len(periods):
-            return np.nan, np.nan
-        problem, level = _collapse(self._with(periods)), alpha + 1e-12
+            return (np.nan, np.nan), warnings
+        panel, level = self._collapse(self._with(periods)), alpha + 1e-12
         centre = float(self.gaps[periods].mean())
         for _ in range(100):
-            pvalue, residual = self._test(problem, centre)
+            pvalue, residual = self._test(panel, centre, warnings)
             if pvalue > level:
                 break
             centre += residual
         else:
             raise PanelSCError("The conformal test rejects every effect tried. Use another method.")
-        step = max(self.gaps[~self.problem.treated[0]].std(), 1e-3 * np.nanstd(problem.donors))
+        step = max(self.gaps[~self._post].std(), 1e-3 * np.nanstd(panel.design.donors))
 
         def accepts(effect: float) -> bool:
-            return self._test(problem, effect)[0] > level
+            return self._test(panel, effect, warnings)[0] > level
 
-        return _edge(accepts, centre, -step), _edge(accepts, centre, step)
+        return (_edge(accepts, centre, -step), _edge(accepts, centre, step)), warnings
+
+    def _collapse(self, panel: Panel) -> Panel:
+        """The treated periods averaged into one, so that the null need not fix each effect."""
+        design, post = panel.design, panel.design.treated[0]
+        single = panel.with_periods(np.append(np.flatnonzero(~post), post.argmax()))
+        after = design.outcomes[:, post]
+        if post.sum() > 1 and np.isnan(after).any():
+            # A mean over the periods that happen to be seen would carry their period effects.
+            is_seen = ~np.isnan(after[:-1]).all(axis=1, keepdims=True)
+            filled = _fill_donors(design, self.estimator.capabilities.covariates)
+            after[:-1] = np.where(is_seen, filled[:, post], np.nan)
+        single.design.outcomes[:, -1] = after.mean(axis=1)
+        terms, values = single.design.covariates, design.covariates.values.copy()
+        values[:, :, terms.periods[-1]] = values[:, :, design.covariates.periods[post]].mean(axis=2)
+        return single.with_design(replace(single.design, covariates=replace(terms, values=values)))
 
 
-def _map_periods(problem: Problem, change: Callable[[np.ndarray], np.ndarray]) -> Problem:
-    return dataclasses.replace(
-        problem,
-        donors=change(problem.donors),
-        targets=change(problem.targets),
-        treated=change(problem.treated).astype(bool),
-        covariates=None if problem.covariates is None else change(problem.covariates),
-    )
-
-
-def _columns(problem: Problem, used: Mask) -> Problem:
-    return _map_periods(problem, lambda cells: cells[..., used])
-
-
-def _collapse(problem: Problem) -> Problem:
-    """The treated periods averaged into one, so that the null need not fix each one's effect."""
-    post = problem.treated[0]
-    return _map_periods(
-        problem,
-        lambda cells: np.append(cells[..., ~post], cells[..., post].mean(-1, keepdims=True), -1),
-    )
+def _fill_donors(design: Design, use_covariates: bool) -> Floats:
+    """Holes filled from a low-rank fit to what any covariates leave."""
+    donors, values = design.donors, design.covariates.varying()[:, : design.n_donors]
+    if not (use_covariates and len(values)):
+        return fill_holes(donors)[0]
+    explained = covariate_fit(donors, values, ~np.isnan(donors))
+    return fill_holes(donors - explained)[0] + explained
 
 
 def _edge(accepts: Callable[[float], bool], inside: float, step: float) -> float:
@@ -146,11 +185,3 @@ def _edge(accepts: Callable[[float], bool], inside: float, step: float) -> float
         step /= 2
         inside += step * accepts(inside + step)
     return inside + step / 2
-
-
-def _frozen(estimator: Estimator, tuning: dict[str, object]) -> Estimator:
-    """The estimator with the options that it chose for itself now given."""
-    if getattr(estimator, "threshold", None) is not None:
-        tuning.pop("rank", None)
-    chosen = {name: value for name, value in tuning.items() if getattr(estimator, name, 0) is None}
-    return dataclasses.replace(estimator, **chosen) if chosen else estimator  # type: ignore[type-var]

@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 
 from panelsc.arrays import Floats, Ints, Mask
 from panelsc.data.design import Design
-from panelsc.estimators.base import Estimator
-from panelsc.estimators.dispatch import Estimate, estimate
+from panelsc.estimators.dispatch import Estimate
+from panelsc.inference.refits import Refit
 
 # Gaps this small beside the outcome are rounding error.
 ROUNDING = 1e-10
@@ -79,7 +79,7 @@ class Effects(NamedTuple):
 
 
 def measure(
-    observed: Floats, treated: Mask, estimates: Sequence[Estimate], timeline: Timeline
+    observed: Floats, treated: Mask, estimates: Sequence[Estimate | Refit], timeline: Timeline
 ) -> list[Effects]:
     """The effects of several fits of one design. `observed` is (fits, treated units, periods)."""
     seen, cells = ~np.isnan(observed), np.array([one.counterfactual for one in estimates])
@@ -97,9 +97,8 @@ def measure(
     return [Effects(*fields) for fields in columns]
 
 
-def refit(estimator: Estimator, design: Design) -> Effects:
-    estimates = [estimate(estimator, design)]
-    return measure(design.observed[None], design.treated, estimates, Timeline(design))[0]
+def measure_one(design: Design, fitted: Estimate | Refit, timeline: Timeline) -> Effects:
+    return measure(design.observed[None], design.treated, [fitted], timeline)[0]
 
 
 def mean_of_seen(values: Floats) -> float:

@@ -1,6 +1,6 @@
 """What every kind of interval returns, and the one that is calibrated on placebos."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,24 +10,31 @@ from panelsc.arrays import Floats, Mask
 from panelsc.errors import PanelSCError
 from panelsc.inference.bounds import conformal_rank, covering_rank
 from panelsc.inference.effects import Effects
+from panelsc.inference.placebo import Placebos
 from panelsc.inference.ranking import choose_statistic, gap_scales
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Each array has an entry for the effect at each post step, then one for the ATT."""
+    """Each array has an entry for the effect at each post step, then one for the ATT.
+
+    `remarks` tell of the refits behind them, by code.
+    """
 
     lower: Floats
     upper: Floats
     errors: Floats | None = None
     pvalues: Floats | None = None
+    remarks: Mapping[str, str] | None = None
 
     @classmethod
-    def normal(cls, estimates: Floats, errors: Floats, alpha: float) -> "Limits":
+    def normal(
+        cls, estimates: Floats, alpha: float, errors: Floats, remarks: Mapping[str, str]
+    ) -> "Limits":
         half = -ndtri(alpha / 2) * errors
         with np.errstate(divide="ignore", invalid="ignore"):
             pvalues = 2 * ndtr(-np.abs(estimates / errors))
-        return cls(estimates - half, estimates + half, errors, pvalues)
+        return cls(estimates - half, estimates + half, errors, pvalues, remarks)
 
 
 def estimates(effects: Effects, post: Mask) -> Floats:
@@ -35,12 +42,13 @@ def estimates(effects: Effects, post: Mask) -> Floats:
 
 
 def placebo_limits(
-    actual: Effects, placebos: Sequence[Effects], post: Mask, alpha: float, scaled: bool
+    actual: Effects, runs: Placebos, post: Mask, alpha: float, scaled: bool
 ) -> Limits:
     """The estimate, give or take the size of error that 1 - alpha of the placebos stay within.
 
     If `scaled`, each error is measured in units of its own fit's pre-period RMSPE.
     """
+    placebos = runs.effects
     conformal_rank(len(placebos), alpha, "placebos")
     centre = estimates(actual, post)
     sizes = np.abs([estimates(run, post) for run in placebos])
@@ -60,11 +68,12 @@ def placebo_limits(
     ordered = np.vstack([np.sort(sizes, axis=0), np.full(len(centre), np.nan)])
     half = np.nan_to_num(ordered[positions, np.arange(len(centre))], nan=np.inf, posinf=np.inf)
     pvalues = (1 + np.sum(sizes >= np.abs(centre), axis=0)) / (1 + counts)
-    return Limits(centre - half, centre + half, pvalues=np.where(np.isnan(centre), np.nan, pvalues))
+    pvalues = np.where(np.isnan(centre), np.nan, pvalues)
+    return Limits(centre - half, centre + half, pvalues=pvalues, remarks=runs.remarks)
 
 
-def placebo_errors(placebos: Sequence[Effects], post: Mask) -> Floats:
-    return spread(np.array([estimates(run, post) for run in placebos]))
+def placebo_errors(placebos: Placebos, post: Mask) -> tuple[Floats, dict[str, str]]:
+    return spread(np.array([estimates(run, post) for run in placebos.effects])), placebos.remarks
 
 
 def spread(values: Floats) -> Floats:

@@ -10,14 +10,15 @@ import numpy as np
 
 from panelsc.arrays import Ints, Mask
 from panelsc.data.design import Design
+from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator
-from panelsc.estimators.dispatch import Estimate, estimate
 from panelsc.inference.effects import Effects, Timeline, measure
-from panelsc.parallel import run_tasks
+from panelsc.inference.refits import refit_each
 
 # With this many, the 1%, 5% and 10% levels are attained exactly.
 SAMPLED_ASSIGNMENTS = 199
+SPARSE = "sparse_donors"
 
 
 class PlaceboRun(NamedTuple):
@@ -28,16 +29,30 @@ class PlaceboRun(NamedTuple):
     warnings: tuple[str, ...]
 
 
+class Placebos(NamedTuple):
+    """`remarks` tell of donors and refits that were left out or gave a warning, by code."""
+
+    runs: list[PlaceboRun]
+    remarks: dict[str, str]
+
+    @property
+    def effects(self) -> list[Effects]:
+        return [run.effects for run in self.runs]
+
+
 def run_placebos(
     estimator: Estimator,
-    design: Design,
+    panel: Panel,
     include_treated: bool,
     limit: int | None,
     seed: int,
     n_jobs: int | None,
-) -> list[PlaceboRun]:
+    min_fit_periods: int = 1,
+) -> Placebos:
+    """`min_fit_periods` can ask more of a placebo than the estimator does."""
+    design = panel.design
     needed = len(design.treated) + (not include_treated)
-    eligible = eligible_donors(estimator, design)
+    eligible = eligible_donors(design, max(estimator.capabilities.min_fit_periods, min_fit_periods))
     if design.n_donors < needed:
         raise PanelSCError(
             f"A placebo test needs at least {needed} donors here, and there are {design.n_donors}."
@@ -51,23 +66,27 @@ def run_placebos(
                 f"include_treated=True would give {estimator.name!r} a donor with missing outcomes."
             )
         pool = design.in_data_order(np.arange(len(design.outcomes)))
-    assignments = [
-        eligible[way] for way in choose_assignments(len(eligible), design.treated, limit, seed)
-    ]
-    fitted = run_tasks(partial(_fit, estimator, design, pool), assignments, n_jobs, "Placebos")
+    ways = [eligible[way] for way in choose_assignments(len(eligible), design.treated, limit, seed)]
+    build = partial(_reassign, panel, pool)
+    fits, remarks = refit_each(estimator, build, ways, "Placebos", n_jobs)
+    if sparse := design.n_donors - len(eligible):
+        note = f"{sparse} of the donors cannot serve as placebos, because of holes."
+        remarks = {SPARSE: note} | remarks
+    made = [ways[index] for index in fits]
     # Judge a placebo only on the cells where the real units can be judged.
-    observed = np.where(np.isnan(design.observed), np.nan, design.outcomes[np.array(assignments)])
-    effects = measure(observed, design.treated, [one for one, _ in fitted], Timeline(design))
-    return list(map(PlaceboRun, assignments, effects, (warnings for _, warnings in fitted)))
+    observed = np.where(np.isnan(design.observed), np.nan, design.outcomes[np.array(made)])
+    effects = measure(observed, design.treated, list(fits.values()), Timeline(design))
+    codes = (tuple(fit.warnings) for fit in fits.values())
+    return Placebos(list(map(PlaceboRun, made, effects, codes)), remarks)
 
 
-def eligible_donors(estimator: Estimator, design: Design) -> Ints:
+def eligible_donors(design: Design, min_fit_periods: int) -> Ints:
     """The donors whose holes leave them able to play any treated unit, and to be done without."""
     seen = ~np.isnan(design.donors)
     if seen.all():
         return np.arange(len(seen))
     counts, judged = seen.astype(float), design.treated & ~np.isnan(design.observed)
-    enough = (counts @ design.usable.T).min(axis=1) >= estimator.capabilities.min_fit_periods
+    enough = (counts @ design.usable.T).min(axis=1) >= min_fit_periods
     needed = seen[:, seen.sum(axis=0) == 1].any(axis=1)
     return np.flatnonzero(enough & ((counts @ judged.T).min(axis=1) > 0) & ~needed)
 
@@ -103,12 +122,7 @@ def _all_ways(free: range | list[int], sizes: list[int]) -> list[tuple[int, ...]
     ]
 
 
-def _fit(
-    estimator: Estimator, design: Design, pool: Ints, chosen: Ints
-) -> tuple[Estimate, tuple[str, ...]]:
-    """The paths and the warnings' codes. Whole fits, with their draws, would fill the memory."""
-    for donor in chosen.tolist():
-        pool = pool[pool != donor]
-    found = estimate(estimator, design.select(pool, chosen, design.treated))
-    warnings = tuple({code: None for fit in found.fits for code in fit.warnings})
-    return Estimate((), (), found.counterfactual, None, found.gap_scale), warnings
+def _reassign(panel: Panel, pool: Ints, chosen: Ints) -> Panel:
+    is_free = np.ones(len(panel.design.outcomes), dtype=bool)
+    is_free[chosen] = False
+    return panel.with_design(panel.design.select(pool[is_free[pool]], chosen))

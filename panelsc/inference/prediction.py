@@ -8,8 +8,9 @@ import numpy as np
 
 from panelsc.arrays import Floats
 from panelsc.data.design import Design
-from panelsc.errors import PanelSCError
+from panelsc.errors import PanelSCError, show_all
 from panelsc.estimators.base import Estimator, Fit
+from panelsc.estimators.registry import methods_with
 from panelsc.inference.effects import ROUNDING
 from panelsc.inference.intervals import Limits
 from panelsc.solvers.simplex.least_squares import starting_point
@@ -20,14 +21,22 @@ _LARGEST_THRESHOLD = 0.2
 def prediction_limits(
     estimator: Estimator, design: Design, fit: Fit, alpha: float, draws: int, seed: int
 ) -> Limits:
-    if not estimator.capabilities.simplex or "v" in fit.details or len(design.treated) > 1:
+    can = estimator.capabilities
+    if (
+        not can.simplex
+        or (can.predictors and design.covariates.predictors)
+        or len(design.treated) > 1
+    ):
         raise PanelSCError(
-            "method='prediction' is for least squares on the simplex: 'classic' without "
-            "predictors or 'demeaned', with one treated unit. Use method='placebo'."
+            "method='prediction' is for least squares on the simplex "
+            f"({show_all(methods_with('simplex'))}), with no predictors and one treated unit. Use "
+            "the default method."
         )
     assert fit.weights is not None
     known, post, weights = design.usable[0], design.treated[0], fit.weights[0]
-    gaps, has_intercept = design.observed[0] - fit.counterfactual[0], "intercept" in fit.details
+    gaps, has_intercept = design.observed[0] - fit.counterfactual[0], can.intercept
+    if has_intercept is None:
+        has_intercept = not np.allclose(fit.counterfactual[0], weights @ design.donors, ROUNDING, 0)
     residuals, seen = gaps[known], ~np.isnan(gaps[post])
     freedom = len(residuals) - (np.count_nonzero(weights > 1e-6) - 1) - has_intercept
     if freedom < 1 or residuals.std() <= ROUNDING * np.abs(fit.counterfactual).max():

@@ -34,7 +34,7 @@ def choose_statistic(actual: Effects, asked: str | None) -> str:
             return "path_score"
         return "post_rmspe" if actual.fits_perfectly else "rmspe_ratio"
     if asked == "path_score" and actual.gap_scale is None:
-        raise PanelSCError("statistic='path_score' needs a method that scales its gaps: 'eopr'.")
+        raise PanelSCError("statistic='path_score' needs a method that scales its gaps.")
     if asked == "rmspe_ratio" and actual.fits_perfectly:
         raise PanelSCError(
             "The pre-period fit is perfect, so statistic='rmspe_ratio' would divide by zero. "

@@ -1,56 +1,68 @@
-"""Standard errors from dropping or resampling whole units."""
+"""Refits that drop or resample whole units, and the standard errors that they give."""
 
 from functools import partial
 
 import numpy as np
 
 from panelsc.arrays import Floats, Ints
-from panelsc.data.design import Design
+from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator
-from panelsc.inference.effects import Timeline, refit
+from panelsc.inference.effects import Timeline, measure_one
 from panelsc.inference.intervals import spread
-from panelsc.parallel import run_tasks
+from panelsc.inference.refits import refit_each
+
+Errors = tuple[Floats, dict[str, str]]
 
 
-def jackknife_errors(estimator: Estimator, design: Design, n_jobs: int | None) -> Floats:
-    rows = np.arange(len(design.outcomes))
+def with_rows(panel: Panel, rows: Ints) -> Panel:
+    return panel.with_design(panel.design.with_rows(rows))
+
+
+def jackknife_errors(estimator: Estimator, panel: Panel, n_jobs: int | None) -> Errors:
+    """The formula needs every deletion, so one that cannot be fitted is an error."""
+    rows = np.arange(len(panel.design.outcomes))
     samples = [np.delete(rows, row) for row in rows]
-    return np.sqrt(len(rows) - 1) * _spread(estimator, design, samples, n_jobs, "jackknife")
+    errors, remarks = _spread(estimator, panel, samples, n_jobs, "jackknife", need_all=True)
+    return np.sqrt(len(rows) - 1) * errors, remarks
 
 
 def bootstrap_errors(
-    estimator: Estimator, design: Design, draws: int, seed: int, n_jobs: int | None
-) -> Floats:
+    estimator: Estimator, panel: Panel, draws: int, seed: int, n_jobs: int | None
+) -> Errors:
     """Donors and treated units are each drawn from their own kind."""
-    generator, donors, units = np.random.default_rng(seed), design.n_donors, len(design.outcomes)
-    is_donor = np.arange(units) < donors
+    donors, units = panel.design.n_donors, len(panel.design.outcomes)
+    generator, is_donor = np.random.default_rng(seed), np.arange(units) < donors
     low, high = np.where(is_donor, 0, donors), np.where(is_donor, donors, units)
     samples = [np.sort(generator.integers(low, high)) for _ in range(draws)]
-    return _spread(estimator, design, samples, n_jobs, "bootstrap")
+    return _spread(estimator, panel, samples, n_jobs, "bootstrap", need_all=False)
 
 
 def _spread(
-    estimator: Estimator, design: Design, samples: list[Ints], n_jobs: int | None, name: str
-) -> Floats:
+    estimator: Estimator,
+    panel: Panel,
+    samples: list[Ints],
+    n_jobs: int | None,
+    name: str,
+    need_all: bool,
+) -> Errors:
+    design = panel.design
     if len(design.treated) < 2 or design.n_donors < 2:
         raise PanelSCError(
             f"The {name} needs at least two treated units and two donors: with one, it cannot "
-            "see that unit's own noise. Use method='placebo'."
+            "see that unit's own noise. Use the default method."
         )
-    timeline = Timeline(design)
-    task = partial(_resample, estimator, design, timeline.event_times[timeline.post])
-    errors = spread(np.array(run_tasks(task, samples, n_jobs, name.capitalize())))
-    units = timeline.total(design.treated & ~np.isnan(design.observed))[timeline.post]
-    return np.where(np.append(units > 1, True), errors, np.nan)
-
-
-def _resample(estimator: Estimator, design: Design, event_times: Ints, rows: Ints) -> Floats:
-    targets = rows[rows >= design.n_donors]
-    sample = design.select(
-        rows[rows < design.n_donors], targets, design.treated[targets - design.n_donors]
+    fits, remarks = refit_each(
+        estimator, partial(with_rows, panel), samples, name.capitalize(), n_jobs, need_all=need_all
     )
-    timeline, effects = Timeline(sample), refit(estimator, sample)
-    values = np.full(len(event_times), np.nan)
-    values[np.isin(event_times, timeline.event_times[timeline.post])] = effects.gaps[timeline.post]
-    return np.append(values, effects.att)
+    timeline = Timeline(design)
+    event_times = timeline.event_times[timeline.post]
+    values = np.full((len(fits), len(event_times) + 1), np.nan)
+    for row, (index, fit) in zip(values, fits.items(), strict=True):
+        sample = design.with_rows(samples[index])
+        steps = Timeline(sample)
+        effects = measure_one(sample, fit, steps)
+        reached = np.isin(event_times, steps.event_times[steps.post])
+        row[np.append(reached, True)] = np.append(effects.gaps[steps.post], effects.att)
+    units = timeline.total(design.treated & ~np.isnan(design.observed))[timeline.post]
+    return np.where(np.append(units > 1, True), spread(values), np.nan), remarks

@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import os
 import shutil
+import sys
 from typing import Any
 
 from panelsc.errors import MissingDependencyError
@@ -16,9 +17,12 @@ _WITHOUT_RPY2 = "res.to_r_script(folder) writes a script for plain R instead."
 def load_r(*packages: str) -> Any:
     """rpy2's `robjects`, once R and these R packages are known to load."""
     absent = []
-    if not (os.environ.get("R_HOME") or shutil.which("R")):
+    has_rpy2 = importlib.util.find_spec("rpy2") is not None
+    # R's Windows installer leaves the path alone, and rpy2 looks in the registry.
+    in_registry = has_rpy2 and sys.platform == "win32"
+    if not (os.environ.get("R_HOME") or shutil.which("R") or in_registry):
         absent.append(_INSTALL_R)
-    if importlib.util.find_spec("rpy2") is None:
+    if not has_rpy2:
         absent.append(_INSTALL_RPY2)
     if absent:
         raise MissingDependencyError(

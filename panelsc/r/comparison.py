@@ -39,9 +39,13 @@ class RComparison(TableDisplay):
     verdict : the same in words, with the cause of any difference.
     """
 
-    table: pd.DataFrame
+    _table: pd.DataFrame
     agrees: bool
     verdict: str
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self._table.copy()
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         is_weight = self.table.index.get_level_values("quantity") == "w"

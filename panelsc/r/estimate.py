@@ -1,16 +1,15 @@
 """Synth's synth() and synth.tab()."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelsc.data.periods import as_list
-from panelsc.errors import PanelSCError, PanelSCWarning, show_all
+from panelsc.errors import PanelSCError, show_all, warn
 from panelsc.estimators.classic import read_v
 from panelsc.estimators.nested_notes import FELL_BACK, nested_notes
-from panelsc.options import check_choice, check_count, check_fraction, check_positive
+from panelsc.options import check_choice, check_fraction, check_positive, read_count
 from panelsc.r.named_list import NamedList
 from panelsc.solvers.predictor_weights.nested import solve_nested
 from panelsc.solvers.predictor_weights.synth_search import SEARCHES, SynthSettings
@@ -64,7 +63,7 @@ def synth(
     settings = SynthSettings(searches, Margin_ipop, Sigf_ipop, Bound_ipop)
     found = solve_nested(predictors.to_numpy(), outcomes.to_numpy(), v, False, settings=settings)
     if found.fell_back:
-        warnings.warn(FELL_BACK, PanelSCWarning, stacklevel=2)
+        warn(FELL_BACK)
     result = NamedList(
         solution_v=pd.DataFrame([found.v], columns=predictors.index),
         solution_w=pd.DataFrame({"w.weight": found.weights}, index=predictors.columns[:-1]),
@@ -80,7 +79,7 @@ def synth(
 
 def synth_tab(synth_res: NamedList, dataprep_res: NamedList, round_digit: int = 3) -> NamedList:
     """The frames tab_pred, tab_v, tab_w and tab_loss."""
-    check_count("round_digit", round_digit, 0)
+    round_digit = read_count("round_digit", round_digit, 0)
     predictors, _ = _read_matrices({name: dataprep_res[name] for name in ("X0", "X1", "Z0", "Z1")})
     donors, weights = predictors.iloc[:, :-1], synth_res.solution_w["w.weight"]
     if not donors.columns.equals(weights.index):

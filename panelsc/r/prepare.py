@@ -1,7 +1,5 @@
 """Synth's dataprep()."""
 
-import warnings
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,8 +10,8 @@ from panelsc.data.covariates import OPERATORS, Covariates, Predictor
 from panelsc.data.periods import as_list
 from panelsc.data.table import KeyedRows, LongTable, as_frame, get_column, name_cells
 from panelsc.data.units import locate_units
-from panelsc.errors import PanelSCError, PanelSCWarning, show, show_all
-from panelsc.options import check_choice
+from panelsc.errors import PanelSCError, show, show_all, warn
+from panelsc.options import check_choice, is_whole
 from panelsc.r.named_list import NamedList
 from panelsc.text import label
 
@@ -93,7 +91,7 @@ _REQUIRED = (
 
 
 def _column(frame: pd.DataFrame, column: Any) -> str:
-    if isinstance(column, Integral):
+    if is_whole(column):
         if not 1 <= int(column) <= frame.shape[1]:
             raise PanelSCError(f"Columns are numbered 1 to {frame.shape[1]}, not {column}.")
         column = frame.columns[int(column) - 1]
@@ -127,11 +125,9 @@ def _predictor_matrix(table: LongTable, tag: NamedList) -> pd.DataFrame:
         if tag.time_predictors_prior is None:
             raise PanelSCError("dataprep needs time_predictors_prior= to average predictors over.")
         if tag.predictors_op != "mean":
-            warnings.warn(
+            warn(
                 "predictors_op is applied to every unit here. R applies it to the treated unit "
-                "only; to get the same in both, use special predictors.",
-                PanelSCWarning,
-                stacklevel=3,
+                "only; to get the same in both, use special predictors."
             )
         asked = [
             (one, tag.time_predictors_prior, tag.predictors_op) for one in as_list(tag.predictors)

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from panelsc.arrays import Floats
+from panelsc.arrays import Floats, Mask
 from panelsc.data.covariates import Predictor
+from panelsc.data.design import Design
 from panelsc.errors import PanelSCError
 from panelsc.estimators.classic import Classic
 from panelsc.text import escape_spreadsheet, label
@@ -76,13 +77,15 @@ def write_script(study: "Study", folder: str | PathLike[str]) -> Path:
     def special(predictors: Iterable[Predictor]) -> str:
         rows = (
             f'  list("{[*columns, "y"][one.variable]}", '
-            f'{_vector(times[covariates.window(one, design.starts[0])])}, "{one.operator}")'
+            f'{_vector(times[covariates.window(one, design.onsets[0])])}, "{one.operator}")'
             for one in predictors
         )
         return "list(\n" + ",\n".join(rows) + "\n)"
 
+    _check_variation(design)
     predictors = covariates.predictors or [
-        Predictor(label(panel.covariate_periods.labels[period]), -1, (period,)) for period in fitted
+        Predictor(label(panel.covariate_periods.labels[period]), -1, (period,))
+        for period in covariates.periods[_telling_periods(design)]
     ]
     v = _fixed_v(study)
     if v is not None:
@@ -111,13 +114,33 @@ def write_script(study: "Study", folder: str | PathLike[str]) -> Path:
     return folder / "synth.R"
 
 
+def _telling_periods(design: Design) -> Mask:
+    """Synth refuses a fit period in which the donors are all alike. It moves no weight anyway."""
+    return design.usable[0] & _varies(design.donors.T)
+
+
+def _varies(rows: Floats) -> Mask:
+    return np.ptp(rows, axis=1) > 1e-13 * np.abs(rows).max(axis=1)
+
+
+def _check_variation(design: Design) -> None:
+    predictors = design.covariates.predictors + design.covariates.training
+    values = design.covariates.aggregate(predictors, design.onsets[0])[:, :-1]
+    if alike := [one.name for one, ok in zip(predictors, _varies(values), strict=True) if not ok]:
+        raise PanelSCError(
+            f"R's Synth refuses a predictor that is the same for every donor: {', '.join(alike)}."
+        )
+    if not predictors and not _telling_periods(design).any():
+        raise PanelSCError("R's Synth needs donors that differ in some fit period.")
+
+
 def _fixed_v(study: "Study") -> Floats | None:
     """The V to hand to R, or None if R is to search for its own."""
     fit, design = study.estimate.fits[0], study.panel.design
     if "v" in fit.details:
         return None if fit.tuning["v"] in ("synth", "global") else fit.details["v"].values
     # Synth divides each predictor by its standard deviation, which these weights undo.
-    variances = design.outcomes[:, design.usable[0]].var(axis=0)
+    variances = design.outcomes[:, _telling_periods(design)].var(axis=0)
     return variances / variances.sum()
 
 

@@ -1,6 +1,6 @@
 """What all figures share: axes, the time scale, the treatment line, and literal text."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -8,10 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
+from panelsc.report.paths import Paths
 from panelsc.text import escape_latex, label
-
-if TYPE_CHECKING:
-    from panelsc.results.study import Study
 
 INK, ACCENT, FAINT = "black", "#0b62a4", "0.75"
 
@@ -41,12 +39,10 @@ def mark_treatment(ax: Axes, time: Any) -> None:
     ax.axvline(time, color="0.4", linestyle=":", linewidth=1)
 
 
-def time_axes(study: "Study", ax: Axes | None, ylabel: str) -> tuple[Axes, np.ndarray]:
+def time_axes(paths: Paths, ax: Axes | None, ylabel: str) -> tuple[Axes, np.ndarray]:
     """Axes with a line at the first treated period, and each step's place along them."""
-    ax, panel = new_axes(ax), study.panel
-    staggered = panel.design.is_staggered
-    times = study.times
-    mark_treatment(ax, times[study.timeline.post][0])
+    ax, times = new_axes(ax), paths.times
+    mark_treatment(ax, times[paths.post][0])
     if times.dtype.kind == "M":
         locator = AutoDateLocator()
         ax.xaxis.set_major_locator(locator)
@@ -54,15 +50,10 @@ def time_axes(study: "Study", ax: Axes | None, ylabel: str) -> tuple[Axes, np.nd
     else:
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         ax.ticklabel_format(axis="x", useOffset=False, style="plain")
-    ax.set_xlabel("Periods since treatment" if staggered else literal(panel.periods.labels.name))
+    ax.set_xlabel(literal(paths.time_name))
     ax.set_ylabel(literal(ylabel))
     ax.margins(x=0.01)
     return ax, times
-
-
-def treated_name(study: "Study") -> str:
-    treated = study.panel.treated
-    return literal(treated[0]) if len(treated) == 1 else f"Mean of {len(treated)} treated units"
 
 
 def add_legend(ax: Axes) -> Axes:

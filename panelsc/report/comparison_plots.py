@@ -1,8 +1,8 @@
 """Figures that set several methods or fits side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,60 +18,50 @@ from panelsc.report.canvas import (
     mark_zero,
     new_axes,
     time_axes,
-    treated_name,
 )
-
-if TYPE_CHECKING:
-    from panelsc.results.fitted import Results
-    from panelsc.results.robustness import Robustness
-    from panelsc.results.study import Study
+from panelsc.report.paths import Paths
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = (ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _DASHES: tuple[Any, ...] = ("--", "-.", ":", (0, (6, 1)), (0, (3, 1, 1, 1, 1, 1)))
 
 
-def plot_overlay(studies: Mapping[Any, "Study"], kind: str, ax: Axes | None) -> Axes:
-    first = next(iter(studies.values()))
-    for study in studies.values():
-        same_outcomes = kind == "gaps" or study.path(study.effects.observed, "").equals(
-            first.path(first.effects.observed, "")
-        )
-        if not (same_outcomes and study.times.dtype == first.times.dtype):
+def plot_overlay(named: Mapping[Any, Paths], kind: str, ax: Axes | None) -> Axes:
+    first = next(iter(named.values()))
+    for paths in named.values():
+        if paths.times.dtype != first.times.dtype or not (
+            kind == "gaps"
+            or (
+                np.array_equal(paths.times, first.times)
+                and np.array_equal(paths.observed, first.observed, equal_nan=True)
+            )
+        ):
             raise PanelSCError(
                 "These results differ in their observed outcomes or kind of time, so they cannot "
                 "share a plot of paths. If only the outcomes differ, use kind='gaps'."
             )
-    ax, times = time_axes(first, ax, ("" if kind == "path" else "Gap in ") + first.panel.outcome)
+    ax, times = time_axes(first, ax, ("" if kind == "path" else "Gap in ") + first.outcome_name)
     if kind == "path":
-        ax.plot(times, first.effects.observed, color=INK, label=treated_name(first))
+        ax.plot(times, first.observed, color=INK, label=literal(first.treated_name))
     else:
         mark_zero(ax)
-    for (name, study), colour, dashes in zip(studies.items(), cycle(_COLOURS), cycle(_DASHES)):
-        values = study.effects.counterfactual if kind == "path" else study.effects.gaps
-        ax.plot(study.times, values, color=colour, linestyle=dashes, label=literal(name))
+    for (name, paths), colour, dashes in zip(named.items(), cycle(_COLOURS), cycle(_DASHES)):
+        values = paths.counterfactual if kind == "path" else paths.gaps
+        ax.plot(paths.times, values, color=colour, linestyle=dashes, label=literal(name))
     return add_legend(ax)
 
 
-def plot_robustness(checks: "Robustness", results: "Results") -> Figure:
+def plot_grid(panels: Mapping[str, Callable[..., Axes] | None]) -> Figure:
+    """Four titled panels, each drawn by a function that takes `ax`."""
     import matplotlib.pyplot as plt
 
     figure, axes = plt.subplots(2, 2, figsize=(11, 7), layout="constrained")
-    space, time, donors, methods = axes.flat
-    for check, ax, title in [
-        (checks.placebo, space, "Placebos in space"),
-        (checks.backdated, time, "Placebo in time"),
-        (checks.leave_one_out, donors, "Leave one donor out"),
-    ]:
-        ax.set_title(title if check else f"{title}: not available")
-        if check is None:
+    for (title, draw), ax in zip(panels.items(), axes.flat, strict=True):
+        if draw is None:
             ax.set_axis_off()
         else:
-            check.plot(ax=ax)
-    studies = {results.method: results._study}
-    for name, rival in checks.rivals.items():
-        studies[f"{name} (other)" if name in studies else name] = rival._study
-    plot_overlay(studies, "path", methods).set_title("Other estimators")
+            draw(ax=ax)
+        ax.set_title(title if draw else f"{title}: not available")
     return figure
 
 

@@ -1,13 +1,10 @@
 """The figures. Each is legible in greyscale, and returns its axes."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from panelsc.arrays import Floats
-from panelsc.errors import PanelSCError
+from panelsc.arrays import Floats, Ints
 from panelsc.report.canvas import (
     ACCENT,
     FAINT,
@@ -18,46 +15,40 @@ from panelsc.report.canvas import (
     mark_zero,
     new_axes,
     time_axes,
-    treated_name,
 )
-
-if TYPE_CHECKING:
-    from panelsc.results.study import Study
+from panelsc.report.paths import Paths
 
 _PLOTTED_WEIGHTS = 20
 
 
-def plot_path(study: "Study", ax: Axes | None) -> Axes:
-    return add_legend(_draw_paths(study, ax)[0])
+def plot_path(paths: Paths, ax: Axes | None) -> Axes:
+    return add_legend(_draw_paths(paths, ax)[0])
 
 
-def plot_gaps(study: "Study", ax: Axes | None) -> Axes:
-    return _draw_gaps(study, ax)[0]
+def plot_gaps(paths: Paths, ax: Axes | None) -> Axes:
+    return _draw_gaps(paths, ax)[0]
 
 
-def plot_placebos(study: "Study", gaps: Floats, ax: Axes | None) -> Axes:
-    ax, times = _draw_gaps(study, ax)
+def plot_placebos(paths: Paths, gaps: Floats, ax: Axes | None) -> Axes:
+    ax, times = _draw_gaps(paths, ax)
     _draw_faint(ax, times, gaps, f"Placebos ({gaps.shape[1]})")
     return add_legend(ax)
 
 
-def plot_leave_one_out(study: "Study", counterfactuals: Floats, ax: Axes | None) -> Axes:
-    ax, times = _draw_paths(study, ax)
+def plot_leave_one_out(paths: Paths, counterfactuals: Floats, ax: Axes | None) -> Axes:
+    ax, times = _draw_paths(paths, ax)
     _draw_faint(ax, times, counterfactuals, "Without one donor")
     return add_legend(ax)
 
 
-def plot_band(
-    study: "Study", lower: pd.Series, upper: pd.Series, name: str, ax: Axes | None
-) -> Axes:
-    ax, times = _draw_paths(study, ax)
-    _draw_band(ax, times[study.timeline.post], lower, upper, name)
+def plot_band(paths: Paths, lower: pd.Series, upper: pd.Series, name: str, ax: Axes | None) -> Axes:
+    ax, times = _draw_paths(paths, ax)
+    _draw_band(ax, times[paths.post], lower, upper, name)
     return add_legend(ax)
 
 
-def plot_event_study(study: "Study", limits: Floats, name: str, ax: Axes | None) -> Axes:
-    ax, timeline, gaps = new_axes(ax), study.timeline, study.effects.gaps
-    times, pre, post = timeline.event_times, timeline.pre, timeline.post
+def plot_event_study(paths: Paths, times: Ints, limits: Floats, name: str, ax: Axes | None) -> Axes:
+    ax, gaps, pre, post = new_axes(ax), paths.gaps, times < 0, paths.post
     mark_zero(ax)
     mark_treatment(ax, -0.5)
     ax.plot(times[pre], gaps[pre], "o", color="0.4", mfc="white", ms=4, label="Pre-period gap")
@@ -66,16 +57,12 @@ def plot_event_study(study: "Study", limits: Floats, name: str, ax: Axes | None)
     if np.isinf(limits).any():
         name += ", unbounded where not drawn"
     ax.vlines(times[post], *finite, color=ACCENT, label=literal(name))
-    ax.set(xlabel="Periods since treatment", ylabel=literal(f"Gap in {study.panel.outcome}"))
+    ax.set(xlabel="Periods since treatment", ylabel=literal(f"Gap in {paths.outcome_name}"))
     ax.locator_params(axis="x", integer=True)
     return add_legend(ax)
 
 
-def plot_singular_values(study: "Study", ax: Axes | None) -> Axes:
-    fit = study.estimate.fits[0]
-    if "singular_values" not in fit.details:
-        raise PanelSCError(f"{study.estimator.name!r} has no singular values to plot.")
-    sizes, rank = fit.details["singular_values"].values, fit.tuning["rank"]
+def plot_singular_values(sizes: Floats, rank: int, ax: Axes | None) -> Axes:
     ax, places = new_axes(ax), np.arange(1, np.count_nonzero(sizes) + 1)
     ax.semilogy(places[:rank], sizes[:rank], "o", color=ACCENT, label="Kept")
     ax.semilogy(
@@ -86,10 +73,7 @@ def plot_singular_values(study: "Study", ax: Axes | None) -> Axes:
     return add_legend(ax)
 
 
-def plot_weights(study: "Study", ax: Axes | None) -> Axes:
-    if study.weights is None:
-        raise PanelSCError(f"{study.estimator.name!r} has no donor weights to plot.")
-    weights = pd.Series(study.weights, study.panel.donors)
+def plot_weights(weights: pd.Series, ax: Axes | None) -> Axes:
     ranked = weights.sort_values(key=np.abs, ascending=False, kind="stable")
     weighted = ranked[ranked.abs() >= 1e-3 * ranked.abs().max()]
     shown = weighted.iloc[:_PLOTTED_WEIGHTS]
@@ -103,17 +87,17 @@ def plot_weights(study: "Study", ax: Axes | None) -> Axes:
     return ax
 
 
-def _draw_paths(study: "Study", ax: Axes | None) -> tuple[Axes, np.ndarray]:
-    ax, times = time_axes(study, ax, study.panel.outcome)
-    ax.plot(times, study.effects.observed, color=INK, label=treated_name(study))
-    ax.plot(times, study.effects.counterfactual, "--", color=ACCENT, label="Counterfactual")
+def _draw_paths(paths: Paths, ax: Axes | None) -> tuple[Axes, np.ndarray]:
+    ax, times = time_axes(paths, ax, paths.outcome_name)
+    ax.plot(times, paths.observed, color=INK, label=literal(paths.treated_name))
+    ax.plot(times, paths.counterfactual, "--", color=ACCENT, label="Counterfactual")
     return ax, times
 
 
-def _draw_gaps(study: "Study", ax: Axes | None) -> tuple[Axes, np.ndarray]:
-    ax, times = time_axes(study, ax, f"Gap in {study.panel.outcome}")
+def _draw_gaps(paths: Paths, ax: Axes | None) -> tuple[Axes, np.ndarray]:
+    ax, times = time_axes(paths, ax, f"Gap in {paths.outcome_name}")
     mark_zero(ax)
-    ax.plot(times, study.effects.gaps, color=INK, linewidth=1.8, label=treated_name(study))
+    ax.plot(times, paths.gaps, color=INK, linewidth=1.8, label=literal(paths.treated_name))
     return ax, times
 
 

@@ -2,8 +2,9 @@
 
 from panelsc.results.bounds import WorstCaseBounds
 from panelsc.results.comparison import Comparison, compare
+from panelsc.results.conformal import ConformalPValues
 from panelsc.results.fitted import Results
-from panelsc.results.interval import ConformalPValues, Interval
+from panelsc.results.interval import Interval
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
 from panelsc.results.posterior import Posterior

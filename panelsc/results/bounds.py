@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from panelsc.errors import PanelSCError
-from panelsc.estimators.eopr import EOpR
+from panelsc.estimators.declarations import ellipsoid_penalty
 from panelsc.inference.bounds import UnitBounds, bound_units, breakdown_radius, conformal_rank
 from panelsc.options import check_fraction, check_positive
 from panelsc.results.display import TableDisplay
@@ -46,7 +46,7 @@ class WorstCaseBounds(TableDisplay):
             position = conformal_rank(design.n_donors, alpha, "donors")
         if radius is not None:
             check_positive("radius", radius)
-        penalty = study.estimator.penalty if isinstance(study.estimator, EOpR) else None
+        penalty = ellipsoid_penalty(study.estimator)
         units = tuple(bound_units(design, position, radius, penalty))
         return cls(study, units, position / (design.n_donors + 1) if radius is None else None)
 
@@ -115,7 +115,7 @@ class WorstCaseBounds(TableDisplay):
 
         table = self.table
         label = "Worst-case bounds" + (f" ({self.coverage:.0%})" if self.coverage else "")
-        return plot_band(self._study, table["lower"], table["upper"], label, ax)
+        return plot_band(self._study.paths, table["lower"], table["upper"], label, ax)
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         return [f"Worst-case bounds on the ATT: {interval(self.att)}"], self.table, list(self.notes)

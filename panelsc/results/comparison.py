@@ -52,7 +52,9 @@ class Comparison:
         from panelsc.report.comparison_plots import plot_overlay
 
         check_choice("kind", kind, ("path", "gaps"))
-        return plot_overlay({name: one._study for name, one in self._results.items()}, kind, ax)
+        return plot_overlay(
+            {name: one._study.paths for name, one in self._results.items()}, kind, ax
+        )
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -135,6 +137,7 @@ def _inference(results: Results, alpha: float, name: Any, notes: list[str]) -> d
     try:
         found = reported_interval(results, alpha)
         row |= {"lower": found.att[0], "upper": found.att[1], "interval": found.method}
+        notes += [f"{label(name)}: {text}" for text in found.notes]
     except PanelSCError as error:
         notes.append(f"{label(name)} has no interval. {error}")
     try:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from panelsc.errors import PanelSCError
-from panelsc.estimators.posterior import Sampling
 from panelsc.results.interval import Interval
 from panelsc.results.study import Study
 
@@ -19,13 +18,17 @@ STATISTICS = {"N": "Observations", "donors": "Donors", "pre_rmspe": "Pre RMSPE",
 
 
 def has_placebo_inference(results: "Results") -> bool:
-    """Samplers are too slow to refit unasked, and report their posterior instead."""
-    return not isinstance(results.estimator, Sampling)
+    """Slow methods are not refitted unasked, and report their posterior instead."""
+    return not results.estimator.capabilities.slow
 
 
 def coefficient_table(results: "Results") -> pd.DataFrame:
     """The ATT with the placebos' standard deviation, and the placebo test's p-value."""
-    if has_placebo_inference(results):
+    design = results._study.panel.design
+    if has_placebo_inference(results) and design.n_donors <= len(design.treated):
+        found = results.conf_int()
+        error, pvalue = found.se, found.pvalue
+    elif has_placebo_inference(results):
         error, pvalue = results.conf_int(method="placebo_se").se, results.pvalue
     else:
         error, pvalue = results.posterior().att_sd, np.nan

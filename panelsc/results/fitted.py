@@ -1,29 +1,30 @@
 """The results of a fit, the same for every method."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
+from panelsc.arrays import Floats
 from panelsc.data.panel import Panel
-from panelsc.errors import PanelSCWarning
+from panelsc.errors import PanelSCError, warn
 from panelsc.estimators.base import Detail, Estimator
-from panelsc.estimators.support import admit
-from panelsc.inference.effects import Effects
-from panelsc.inference.placebo import PlaceboRun, run_placebos
+from panelsc.estimators.declarations import spectrum
+from panelsc.inference.placebo import Placebos, run_placebos
 from panelsc.inference.ranking import ALTERNATIVES, STATISTICS, choose_statistic
-from panelsc.options import check_choice, check_count, check_flag, check_fraction, check_positive
+from panelsc.options import check_choice, check_flag, check_fraction, check_positive, read_count
 from panelsc.parallel import check_n_jobs
 from panelsc.results import cells, exports
 from panelsc.results.bounds import WorstCaseBounds
-from panelsc.results.interval import NULLS, ConformalPValues, Interval
+from panelsc.results.conformal import ConformalPValues
+from panelsc.results.interval import NULLS, Interval
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
 from panelsc.results.posterior import Posterior
 from panelsc.results.read_only import ReadOnlyDict
 from panelsc.results.robustness import Robustness
+from panelsc.results.stored import upgrade_cache
 from panelsc.results.study import Study
 
 if TYPE_CHECKING:
@@ -39,10 +40,9 @@ _Value = TypeVar("_Value")
 
 
 def fit_panel(estimator: Estimator, panel: Panel) -> "Results":
-    panel = admit(estimator, panel)
     study = Study.run(estimator, panel)
     for message in study.warnings:
-        warnings.warn(message, PanelSCWarning, stacklevel=3)
+        warn(message)
     return Results(study)
 
 
@@ -201,7 +201,9 @@ class Results:
         study, refits = self._study, (include_treated, max_placebos, seed)
         test = (choose_statistic(study.effects, statistic), alternative, mspe_limit)
         runs = self._placebo_runs(*refits, n_jobs)
-        return self._cached(("test", *refits, *test), lambda: PlaceboTest.rank(study, runs, *test))
+        return self._cached(
+            ("ranking", *refits, *test), lambda: PlaceboTest.rank(study, runs, *test)
+        )
 
     def conf_int(
         self,
@@ -227,18 +229,18 @@ class Results:
             As in `placebo`.
         """
         check_fraction("alpha", alpha)
-        check_count("draws", draws, 2)
-        check_count("seed", seed, 0)
+        draws = read_count("draws", draws, 2)
+        seed = read_count("seed", seed, 0)
         design = self._study.panel.design
         if method is None:
             method = "jackknife" if 1 < design.n_donors <= len(design.treated) else "placebo"
         check_choice("method", method, NULLS)
 
-        def placebos() -> list[Effects]:
-            return [run.effects for run in self._placebo_runs(False, max_placebos, seed, n_jobs)]
+        def placebos() -> Placebos:
+            return self._placebo_runs(False, max_placebos, seed, n_jobs)
 
         return self._cached(
-            ("interval", alpha, method, draws, str(max_placebos), seed),
+            ("limits", alpha, method, draws, str(max_placebos), seed),
             lambda: Interval.compute(self._study, method, alpha, placebos, draws, seed, n_jobs),
         )
 
@@ -264,7 +266,12 @@ class Results:
         return LeaveOneOut.run(self._study, min_weight, n_jobs)
 
     def robustness(
-        self, *, t0: Any = None, methods: Any = None, n_jobs: int | None = None
+        self,
+        *,
+        t0: Any = None,
+        methods: Any = None,
+        covariates: bool = False,
+        n_jobs: int | None = None,
     ) -> Robustness:
         """Placebos in space and time, leave-one-out and other estimators, in one table and figure.
 
@@ -275,9 +282,13 @@ class Results:
         methods : names, estimators, or a mapping from labels to either
             By default "classic", "sdid", "augmented" and "auto"; with holes in the donors,
             "robust", "tasc" and "ife".
+        covariates : bool
+            Give the other estimators the formula's terms after the bar. By default they use the
+            outcomes only, since one method's harmless predictor is another's biased covariate.
         """
+        check_flag("covariates", covariates)
         check_n_jobs(n_jobs)
-        return Robustness.run(self, t0, methods, n_jobs)
+        return Robustness.run(self, t0, methods, covariates, n_jobs)
 
     def worst_case_bounds(
         self, alpha: float | None = None, radius: float | None = None
@@ -315,7 +326,7 @@ class Results:
 
         ``placebo=False`` skips the placebo refits. Samplers skip them unless ``placebo=True``.
         """
-        from panelsc.report.summary import summarize
+        from panelsc.results.summary import summarize
 
         if placebo is None:
             placebo = exports.has_placebo_inference(self)
@@ -330,15 +341,23 @@ class Results:
         """
         from panelsc.report import plots
 
+        def needed(value: _Value | None, what: str) -> _Value:
+            if value is None:
+                raise PanelSCError(f"{self.method!r} has no {what} to plot.")
+            return value
+
+        def singular_values() -> tuple[Floats, int]:
+            return needed(spectrum(self.estimator, self._study.estimate.fits[0]), "singular values")
+
         figures: dict[str, Callable[[], Axes]] = {
-            "path": lambda: plots.plot_path(self._study, ax),
-            "gaps": lambda: plots.plot_gaps(self._study, ax),
-            "weights": lambda: plots.plot_weights(self._study, ax),
+            "path": lambda: plots.plot_path(self._study.paths, ax),
+            "gaps": lambda: plots.plot_gaps(self._study.paths, ax),
+            "weights": lambda: plots.plot_weights(needed(self.weights, "donor weights"), ax),
             "placebo": lambda: self.placebo().plot(ax),
             "bounds": lambda: self.worst_case_bounds().plot(ax),
             "event_study": lambda: self.conf_int().plot(ax),
             "posterior": lambda: self.posterior().plot(ax),
-            "singular_values": lambda: plots.plot_singular_values(self._study, ax),
+            "singular_values": lambda: plots.plot_singular_values(*singular_values(), ax),
         }
         check_choice("kind", kind, figures)
         return figures[kind]()
@@ -384,17 +403,23 @@ class Results:
     def __repr__(self) -> str:
         return f"<Results of {self.method}: ATT {self.att:.6g}, pre-RMSPE {self.pre_rmspe:.6g}>"
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _cache=upgrade_cache(state["_cache"]))
+
     def _placebo_runs(
         self, include_treated: bool, limit: int | None, seed: int, n_jobs: int | None
-    ) -> list[PlaceboRun]:
-        check_count("seed", seed, 0)
+    ) -> Placebos:
+        seed = read_count("seed", seed, 0)
         if limit is not None:
-            check_count("max_placebos", limit)
-        estimator, design = self.estimator, self._study.panel.design
-        return self._cached(
-            ("refits", include_treated, limit, seed),
-            lambda: run_placebos(estimator, design, include_treated, limit, seed, n_jobs),
-        )
+            limit = read_count("max_placebos", limit)
+        study = self._study
+
+        def run() -> Placebos:
+            found = run_placebos(study.estimator, study.panel, include_treated, limit, seed, n_jobs)
+            study.alert(found.remarks)
+            return found
+
+        return self._cached(("placebos", include_treated, limit, seed), run)
 
     def _cached(self, key: Any, compute: Callable[[], _Value]) -> _Value:
         if key not in self._cache:

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from panelsc.errors import PanelSCError
 from panelsc.inference import intervals
 from panelsc.inference.conformal import ConformalTest
-from panelsc.inference.effects import Effects
 from panelsc.inference.intervals import Limits
+from panelsc.inference.placebo import Placebos
 from panelsc.inference.prediction import prediction_limits
 from panelsc.inference.resampling import bootstrap_errors, jackknife_errors
 from panelsc.results.display import TableDisplay
@@ -58,33 +57,35 @@ class Interval(TableDisplay):
         study: Study,
         method: str,
         alpha: float,
-        placebos: Callable[[], list[Effects]],
+        placebos: Callable[[], Placebos],
         draws: int,
         seed: int,
         n_jobs: int | None,
     ) -> "Interval":
-        estimator, design, post = study.estimator, study.panel.design, study.timeline.post
+        estimator, panel, post = study.estimator, study.panel, study.timeline.post
         centre = intervals.estimates(study.effects, post)
         if method in ("placebo", "placebo_scaled"):
             limits = intervals.placebo_limits(
                 study.effects, placebos(), post, alpha, method != "placebo"
             )
         elif method == "placebo_se":
-            limits = Limits.normal(centre, intervals.placebo_errors(placebos(), post), alpha)
+            limits = Limits.normal(centre, alpha, *intervals.placebo_errors(placebos(), post))
         elif method == "jackknife":
-            limits = Limits.normal(centre, jackknife_errors(estimator, design, n_jobs), alpha)
+            limits = Limits.normal(centre, alpha, *jackknife_errors(estimator, panel, n_jobs))
         elif method == "bootstrap":
             limits = Limits.normal(
-                centre, bootstrap_errors(estimator, design, draws, seed, n_jobs), alpha
+                centre, alpha, *bootstrap_errors(estimator, panel, draws, seed, n_jobs)
             )
         elif method == "conformal":
-            limits = ConformalTest.prepare(estimator, design).limits(alpha, n_jobs)
+            limits = ConformalTest.prepare(estimator, panel, study.estimate).limits(alpha, n_jobs)
         elif method == "prediction":
             limits = prediction_limits(
-                estimator, design, study.estimate.fits[0], alpha, draws, seed
+                estimator, panel.design, study.estimate.fits[0], alpha, draws, seed
             )
         else:
             limits = Posterior.compute(study, alpha).effect_limits()
+        if not method.startswith("placebo"):  # The placebos have given their own warnings.
+            study.alert(limits.remarks or {})
         return cls(study, limits, method, alpha)
 
     @property
@@ -122,39 +123,25 @@ class Interval(TableDisplay):
             index=self._study.steps[post],
         )
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader should know of the refits behind the intervals."""
+        return tuple((self._limits.remarks or {}).values())
+
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """An event study: the gap at each step, with these intervals after treatment."""
         from panelsc.report.plots import plot_event_study
 
         limits = np.array([self._limits.lower[:-1], self._limits.upper[:-1]])
         name = f"{100 * (1 - self.alpha):g}% interval ({self.method})"
-        return plot_event_study(self._study, limits, name, ax)
+        return plot_event_study(
+            self._study.paths, self._study.timeline.event_times, limits, name, ax
+        )
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         heading = f"{100 * (1 - self.alpha):g}% interval for the ATT: {interval(self.att)}"
-        return [heading, f"Method: {self.method}", f"Null: {self.null}"], self.table, []
-
-
-@dataclass(frozen=True, eq=False)
-class ConformalPValues:
-    """Tests of a stated effect: `pvalue` for all post-periods jointly, `pvalues` for each."""
-
-    pvalue: float
-    pvalues: pd.Series
-    method: str = "conformal"
-    null: str = "the effects are the stated ones, and the residuals are stationary over time"
-
-    @classmethod
-    def compute(cls, study: Study, effect: object) -> "ConformalPValues":
-        steps = study.steps[study.timeline.post]
-        try:
-            given = effect.reindex(steps) if isinstance(effect, pd.Series) else effect
-            effects = np.broadcast_to(np.asarray(given, dtype=float), len(steps))
-        except (TypeError, ValueError):
-            effects = np.array([np.nan])
-        if not np.isfinite(effects).all():
-            raise PanelSCError(
-                f"effect must be a number, or one for each of {len(steps)} post-periods."
-            )
-        found = ConformalTest.prepare(study.estimator, study.panel.design).pvalues(effects)
-        return cls(float(found[-1]), pd.Series(found[:-1], steps, name="pvalue"))
+        return (
+            [heading, f"Method: {self.method}", f"Null: {self.null}"],
+            self.table,
+            list(self.notes),
+        )

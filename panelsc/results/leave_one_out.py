@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Ints
-from panelsc.data.design import Design
+from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Estimator
-from panelsc.inference.effects import Effects, refit
-from panelsc.parallel import run_tasks
+from panelsc.inference.effects import Effects, measure_one
+from panelsc.inference.refits import refit_each
+from panelsc.inference.resampling import with_rows
 from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
 from panelsc.text import number
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _without(estimator: Estimator, design: Design, donor: int) -> Effects:
-    return refit(estimator, design.without_donor(donor))
+def _without(panel: Panel, donor: int) -> Panel:
+    return with_rows(panel, np.delete(np.arange(len(panel.design.outcomes)), donor))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +32,7 @@ class LeaveOneOut(TableDisplay):
     _study: Study
     _dropped: Ints
     _effects: tuple[Effects, ...]
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def run(cls, study: Study, min_weight: float, n_jobs: int | None) -> "LeaveOneOut":
@@ -44,8 +45,11 @@ class LeaveOneOut(TableDisplay):
             dropped = dropped[np.abs(weights[dropped]) > min_weight]
         if not len(dropped):
             raise PanelSCError(f"No donor has a weight above min_weight={min_weight:g}.")
-        task = partial(_without, study.estimator, design)
-        return cls(study, dropped, tuple(run_tasks(task, list(dropped), n_jobs, "Leave one out")))
+        build = partial(_without, study.panel)
+        fits, remarks = refit_each(study.estimator, build, list(dropped), "Leave-one-out", n_jobs)
+        study.alert(remarks)
+        effects = tuple(measure_one(design, fit, study.timeline) for fit in fits.values())
+        return cls(study, dropped[list(fits)], effects, tuple(remarks.values()))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -68,10 +72,14 @@ class LeaveOneOut(TableDisplay):
         """The full fit over the counterfactuals that each lack one donor."""
         from panelsc.report.plots import plot_leave_one_out
 
-        return plot_leave_one_out(self._study, self.counterfactuals.to_numpy(), ax)
+        return plot_leave_one_out(self._study.paths, self.counterfactuals.to_numpy(), ax)
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
-        return [f"ATT with every donor: {number(self._study.effects.att)}"], self.table, []
+        return (
+            [f"ATT with every donor: {number(self._study.effects.att)}"],
+            self.table,
+            list(self.notes),
+        )
 
     def _paths(self, name: str) -> pd.DataFrame:
         paths = np.column_stack([getattr(effects, name) for effects in self._effects])

@@ -1,7 +1,5 @@
 """The result of a placebo test."""
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from panelsc.inference.effects import Effects
-from panelsc.inference.placebo import PlaceboRun, eligible_donors
+from panelsc.inference.placebo import PlaceboRun, Placebos
 from panelsc.inference.ranking import Ranking, rank
 from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
@@ -35,21 +33,23 @@ class PlaceboTest(TableDisplay):
     _ranking: Ranking
     statistic: str
     alternative: str
+    _remarks: tuple[str, ...] = ()
 
     @classmethod
     def rank(
         cls,
         study: Study,
-        runs: Sequence[PlaceboRun],
+        placebos: Placebos,
         statistic: str,
         alternative: str,
         mspe_limit: float | None,
     ) -> "PlaceboTest":
         rows = study.panel.design.rows
-        runs = sorted(runs, key=lambda run: rows[run.donors].tolist())
+        runs = sorted(placebos.runs, key=lambda run: rows[run.donors].tolist())
         effects = [study.effects, *(run.effects for run in runs)]
         ranking = rank(effects, study.timeline.post, statistic, alternative, mspe_limit)
-        return cls(study, tuple(runs), ranking, statistic, alternative)
+        remarks = tuple(placebos.remarks.values())
+        return cls(study, tuple(runs), ranking, statistic, alternative, remarks)
 
     @property
     def pvalue(self) -> float:
@@ -113,18 +113,13 @@ class PlaceboTest(TableDisplay):
                 f"{dropped} of the placebos are left out, for a pre-period MSPE above mspe_limit "
                 "or for missing outcomes."
             )
-        design = self._study.panel.design
-        if sparse := design.n_donors - len(eligible_donors(self._study.estimator, design)):
-            notes.append(f"{sparse} of the donors cannot serve as placebos, because of holes.")
-        for code, count in Counter(code for run in self._runs for code in run.warnings).items():
-            notes.append(f"{count} of the placebo fits gave the warning {code!r}.")
-        return tuple(notes)
+        return (*notes, *self._remarks)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The treated unit's gaps over the placebos'."""
         from panelsc.report.plots import plot_placebos
 
-        return plot_placebos(self._study, self.gaps.to_numpy()[:, 1:], ax)
+        return plot_placebos(self._study.paths, self.gaps.to_numpy()[:, 1:], ax)
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         heading = (

@@ -85,7 +85,7 @@ class Posterior(TableDisplay):
         from panelsc.report.plots import plot_band
 
         table, name = self.table, f"Predictive interval ({1 - self.alpha:.0%})"
-        return plot_band(self._study, table["lower"], table["upper"], name, ax)
+        return plot_band(self._study.paths, table["lower"], table["upper"], name, ax)
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         heading = (

@@ -12,8 +12,8 @@ import pandas as pd
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator
-from panelsc.estimators.registry import read_methods
-from panelsc.estimators.support import admit
+from panelsc.estimators.declarations import needs_predictors
+from panelsc.estimators.registry import read_methods, usual_rivals
 from panelsc.results.display import TableDisplay
 from panelsc.results.exports import has_placebo_inference
 from panelsc.results.leave_one_out import LeaveOneOut
@@ -28,10 +28,12 @@ if TYPE_CHECKING:
 
     from panelsc.results.fitted import Results
 
-_RIVALS = ("classic", "sdid", "augmented", "auto")
-_RIVALS_WITH_HOLES = ("robust", "tasc", "ife")
 _COLUMNS = ["att", "pre_rmspe", "post_rmspe"]
 _LISTED_DONORS = 10
+_OUTCOMES_ONLY = (
+    "The other estimators use the outcomes only. covariates=True gives them the terms after the "
+    "bar too."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,10 +56,12 @@ class Robustness(TableDisplay):
     notes: tuple[str, ...]
 
     @classmethod
-    def run(cls, results: "Results", t0: Any, methods: Any, n_jobs: int | None) -> "Robustness":
+    def run(
+        cls, results: "Results", t0: Any, methods: Any, covariates: bool, n_jobs: int | None
+    ) -> "Robustness":
         panel, notes = replace(results._study.panel, cautions={}), list[str]()
         if methods is None:
-            usual = _RIVALS_WITH_HOLES if np.isnan(panel.design.donors).any() else _RIVALS
+            usual = usual_rivals(bool(np.isnan(panel.design.donors).any()))
             methods = [name for name in usual if name != results.method]
 
         def attempt(name: str, compute: Callable[[], Any]) -> Any:
@@ -68,9 +72,16 @@ class Robustness(TableDisplay):
                 return None
 
         def fit(name: str, estimator: Estimator, panel: Panel) -> "Results":
-            study = Study.run(estimator, admit(estimator, panel))
+            study = Study.run(estimator, panel)
             notes.extend(f"{name}: {text}" for text in study.warnings)
             return type(results)(study)
+
+        def rival(name: str, estimator: Estimator) -> "Results":
+            if covariates or needs_predictors(estimator) or not panel.design.covariates.predictors:
+                return fit(name, estimator, panel)
+            if _OUTCOMES_ONLY not in notes:
+                notes.append(_OUTCOMES_ONLY)
+            return fit(name, estimator, panel.without_terms())
 
         def backdate(t0: Any) -> "Results":
             return fit("Placebo in time", results.estimator, panel.backdate(t0, keep_post=False))
@@ -82,15 +93,19 @@ class Robustness(TableDisplay):
             else backdate(t0)
         )
         rivals = {
-            name: attempt(name, partial(fit, name, estimator, panel))
+            name: attempt(name, partial(rival, name, estimator))
             for name, estimator in read_methods(methods).items()
         }
-        rivals = {name: rival for name, rival in rivals.items() if rival is not None}
+        rivals = {name: one for name, one in rivals.items() if one is not None}
         placebo = attempt("The placebo test", partial(results.placebo, n_jobs=n_jobs))
         dropped = attempt("Leave-one-out", partial(results.leave_one_out, n_jobs=n_jobs))
-        for other in filter(None, [backdated, *rivals.values()]):
-            if placebo is not None and has_placebo_inference(other):
-                attempt(f"A p-value of {other.method}", partial(other.placebo, n_jobs=n_jobs))
+        notes += [note for check in (placebo, dropped) if check for note in check.notes]
+        for name, other in {"Placebo in time": backdated, **rivals}.items():
+            if placebo is not None and other is not None and has_placebo_inference(other):
+                test = attempt(
+                    f"A p-value of {other.method}", partial(other.placebo, n_jobs=n_jobs)
+                )
+                notes += [f"{name}: {note}" for note in (test._remarks if test else ())]
         return cls(results, placebo, backdated, dropped, ReadOnlyDict(rivals), tuple(notes))
 
     @property
@@ -135,9 +150,18 @@ class Robustness(TableDisplay):
 
     def plot(self) -> "Figure":
         """One figure, with a panel for each check."""
-        from panelsc.report.comparison_plots import plot_robustness
+        from panelsc.report.comparison_plots import plot_grid, plot_overlay
 
-        return plot_robustness(self, self._results)
+        paths = {self._results.method: self._results._study.paths}
+        for name, rival in self.rivals.items():
+            paths[f"{name} (other)" if name in paths else name] = rival._study.paths
+        checks = {
+            "Placebos in space": self.placebo,
+            "Placebo in time": self.backdated,
+            "Leave one donor out": self.leave_one_out,
+        }
+        panels: dict[str, Any] = {title: one and one.plot for title, one in checks.items()}
+        return plot_grid(panels | {"Other estimators": partial(plot_overlay, paths, "path")})
 
     def _row(self, results: "Results") -> list[float]:
         pvalue = np.nan

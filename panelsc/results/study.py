@@ -10,10 +10,14 @@ from scipy.sparse import csr_array
 
 from panelsc.arrays import Floats, Ints
 from panelsc.data.panel import Panel
-from panelsc.errors import show_all
+from panelsc.errors import show_all, warn
 from panelsc.estimators.base import Detail, Estimator
 from panelsc.estimators.dispatch import Estimate, estimate
-from panelsc.inference.effects import Effects, Timeline, mean_of_seen, measure
+from panelsc.estimators.support import admit
+from panelsc.inference.effects import Effects, Timeline, mean_of_seen, measure_one
+from panelsc.inference.placebo import SPARSE
+from panelsc.report.paths import Paths
+from panelsc.text import label
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +32,10 @@ class Study:
 
     @classmethod
     def run(cls, estimator: Estimator, panel: Panel) -> "Study":
-        design = panel.design
-        fitted, timeline = estimate(estimator, design), Timeline(design)
-        effects = measure(design.observed[None], design.treated, [fitted], timeline)[0]
-        return cls(estimator, panel, fitted, timeline, effects)
+        """Fit a panel that has not yet been admitted. Its warnings are left to the caller."""
+        panel = admit(estimator, panel)
+        fitted, timeline = estimate(estimator, panel), Timeline(panel.design)
+        return cls(estimator, panel, fitted, timeline, measure_one(panel.design, fitted, timeline))
 
     @property
     def steps(self) -> pd.Index:
@@ -41,10 +45,18 @@ class Study:
         return self.panel.periods.labels.copy()
 
     @property
-    def times(self) -> np.ndarray:
-        """Where each step lies along a plot's axis."""
-        staggered = self.panel.design.is_staggered
-        return self.timeline.event_times if staggered else self.panel.periods.points
+    def paths(self) -> Paths:
+        panel, staggered = self.panel, self.panel.design.is_staggered
+        units = panel.treated
+        return Paths(
+            self.timeline.event_times if staggered else panel.periods.points,
+            self.timeline.post,
+            self.effects.observed,
+            self.effects.counterfactual,
+            "Periods since treatment" if staggered else label(panel.periods.labels.name),
+            panel.outcome,
+            label(units[0]) if len(units) == 1 else f"Mean of {len(units)} treated units",
+        )
 
     @property
     def warnings(self) -> list[str]:
@@ -71,6 +83,12 @@ class Study:
     def weights(self) -> Floats | None:
         weights = self.estimate.weights
         return None if weights is None else self.shares @ weights
+
+    def alert(self, remarks: Mapping[str, str]) -> None:
+        """Warn of what refits met, unless the real fit has already told users as much."""
+        for code, text in remarks.items():
+            if code != SPARSE and code not in self.estimate.warnings:
+                warn(text)
 
     def path(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, index=self.steps, name=name, copy=True)

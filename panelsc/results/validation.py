@@ -1,8 +1,9 @@
 """Methods scored by held-out error on the user's own panel."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,9 +14,9 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator
 from panelsc.estimators.registry import read_methods
 from panelsc.estimators.support import admit
-from panelsc.inference.effects import refit, root_mean_square
+from panelsc.inference.effects import Timeline, measure_one, root_mean_square
 from panelsc.inference.placebo import run_placebos
-from panelsc.parallel import run_tasks
+from panelsc.inference.refits import refit_each
 from panelsc.results.display import TableDisplay
 from panelsc.results.read_only import ReadOnlyDict
 
@@ -42,28 +43,27 @@ class Validation(TableDisplay):
     def run(
         cls, panel: Panel, methods: Any, limit: int, seed: int, n_jobs: int | None
     ) -> "Validation":
-        placebo, backdated, notes = {}, {}, {}
+        admitted, notes = {}, dict[str, list[str]]()
         for name, estimator in read_methods(methods).items():
-            try:
-                remarks = list(admit(estimator, replace(panel, cautions={})).cautions.values())
-                runs = run_placebos(estimator, panel.design, False, limit, seed, n_jobs)
-            except PanelSCError as error:
-                notes[name] = str(error)
-                continue
-            placebo[name] = [run.effects.post_rmspe for run in runs]
-            if warned := sum(bool(run.warnings) for run in runs):
-                remarks.append(f"{warned} of its placebo fits gave a warning.")
-            try:
-                backdated[name] = run_tasks(
-                    partial(_backdated, estimator, panel), _blocks(panel), n_jobs, name
-                )
-            except PanelSCError as error:
-                remarks.append(f"No backdated score. {error}")
-            if remarks:
-                notes[name] = " ".join(remarks)
-        if not placebo:
-            raise PanelSCError(f"No method could be scored. {next(iter(notes.values()))}")
-        return cls(pd.DataFrame(placebo), pd.DataFrame(backdated, dtype=float), ReadOnlyDict(notes))
+            with _noting(notes, name):
+                cautions = admit(estimator, replace(panel, cautions={})).cautions
+                admitted[name], notes[name] = estimator, list(cautions.values())
+        needed = max((one.capabilities.min_fit_periods for one in admitted.values()), default=1)
+        placebo, backdated = {}, {}
+        for name, estimator in admitted.items():
+            with _noting(notes, name):
+                runs, remarks = run_placebos(estimator, panel, False, limit, seed, n_jobs, needed)
+                placebo[name] = {run.donors.tobytes(): run.effects.post_rmspe for run in runs}
+                notes[name] += remarks.values()
+                with _noting(notes, name, "No backdated score. "):
+                    backdated[name], more = _backdated_errors(estimator, panel, n_jobs)
+                    notes[name] += more
+        texts = {name: " ".join(remarks) for name, remarks in notes.items() if remarks}
+        # A placebo that one method cannot fit is left out for all.
+        errors = pd.DataFrame(placebo).dropna().reset_index(drop=True)
+        if errors.empty:
+            raise PanelSCError(f"No method could be scored. {next(iter(texts.values()))}")
+        return cls(errors, pd.DataFrame(backdated, dtype=float), ReadOnlyDict(texts))
 
     @property
     def best(self) -> str:
@@ -106,8 +106,25 @@ def _blocks(panel: Panel) -> list[tuple[int, int]]:
     return [(int(part[0]), len(part)) for part in parts if len(part)]
 
 
-def _backdated(estimator: Estimator, panel: Panel, block: tuple[int, int]) -> float:
-    """The treated units' RMSE over a block, predicted from the periods before it."""
-    earlier = admit(estimator, panel.backdate(panel.periods.labels[block[0]], keep_post=False))
-    first = int(earlier.design.starts.max())
-    return root_mean_square(refit(estimator, earlier.design).gaps[first : first + block[1]])
+def _backdated_errors(
+    estimator: Estimator, panel: Panel, n_jobs: int | None
+) -> tuple[list[float], list[str]]:
+    """The treated units' RMSE over each block, predicted from the periods before it."""
+    blocks = _blocks(panel)
+    earlier = [panel.backdate(panel.periods.labels[start], keep_post=False) for start, _ in blocks]
+    fits, remarks = refit_each(estimator, copy, earlier, "Backdated", n_jobs, need_all=True)
+    errors = []
+    for (_, length), one, fit in zip(blocks, earlier, fits.values(), strict=True):
+        timeline = Timeline(one.design)
+        gaps = measure_one(one.design, fit, timeline).gaps
+        errors.append(root_mean_square(gaps[timeline.post][:length]))
+    can_use_windows = estimator.capabilities.predictors and earlier
+    return errors, [*(earlier[0].cautions.values() if can_use_windows else ()), *remarks.values()]
+
+
+@contextmanager
+def _noting(notes: dict[str, list[str]], name: str, opening: str = "") -> Iterator[None]:
+    try:
+        yield
+    except PanelSCError as error:
+        notes.setdefault(name, []).append(f"{opening}{error}")

@@ -26,6 +26,7 @@ class Completer:
     """Minimises ``|seen cells of the residual|^2 / 2 + threshold * |L|_*``, warm-started.
 
     `basis` holds the covariates, doubly centred and orthonormal, one flattened matrix a row.
+    `largest_threshold` is about where the low-rank part vanishes.
     """
 
     def __init__(self, matrix: Floats, seen: Mask, basis: Floats) -> None:
@@ -33,11 +34,7 @@ class Completer:
         self._filled = two_way_fill(matrix, seen)
         start = basis @ self._filled.ravel()
         self._point = np.append(self._filled.flat[self._holes], start)
-
-    @property
-    def largest_threshold(self) -> float:
-        """About where the low-rank part vanishes."""
-        return float(spectrum(self._centred(self._point))[0][0])
+        self.largest_threshold = float(spectrum(self._centred(self._point))[0][0]) or 1.0
 
     def solve(self, threshold: float, tolerance: float) -> Completion:
         def loss(point: Floats) -> tuple[float, Floats]:
@@ -46,12 +43,14 @@ class Completer:
             slope = np.append(residual.flat[self._holes], -self._basis @ residual.ravel())
             return float(capped @ (sizes - capped / 2)), slope
 
-        options = {"gtol": tolerance * threshold, "ftol": 0, "maxiter": 2000}
+        # Past the largest threshold the residuals stop growing, and so must the tolerance.
+        size = min(threshold, self.largest_threshold)
+        options = {"gtol": tolerance * size, "ftol": 0, "maxiter": 2000}
         converged = True
         if len(self._point):
             found = minimize(loss, self._point, jac=True, method="L-BFGS-B", options=options)
             self._point = found.x
-            converged = np.abs(found.jac).max() <= max(tolerance, 1e-5) * threshold
+            converged = np.abs(found.jac).max() <= max(tolerance, 1e-5) * size
         residual, sizes = self._residual(self._point, threshold)
         coefficients = self._point[len(self._holes) :]
         return Completion(
@@ -78,7 +77,7 @@ def cross_validate(matrix: Floats, seen: Mask, basis: Floats, seed: int) -> floa
     for fold in range(_FOLDS):
         kept = hold_out(seen, folds == fold)
         trials.append((Completer(matrix, kept, basis), seen & ~kept))
-    top = Completer(matrix, seen, basis).largest_threshold or 1.0
+    top = Completer(matrix, seen, basis).largest_threshold
     chosen, best = top, np.inf
     for threshold in top * _STEP ** np.arange(_STEPS):
         # The penalty is per observed cell, and a fold sees fewer of them.

@@ -1,17 +1,17 @@
 """What goes into a summary."""
 
-from collections.abc import Mapping
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from panelsc.errors import PanelSCError
+from panelsc.estimators.declarations import describe
 from panelsc.inference.effects import root_mean_square
 from panelsc.inference.ranking import STATISTICS
 from panelsc.report.tables import Report, Table
-from panelsc.text import interval, label, number
+from panelsc.text import interval, label, number, span
 
 if TYPE_CHECKING:
     from panelsc.results.fitted import Results
@@ -23,11 +23,11 @@ _SMALLEST_WEIGHT = 5e-4
 
 
 def summarize(results: "Results", study: "Study", placebo: bool) -> Report:
-    notes, details = list(results.diagnostics.values()), results.details
+    notes, own = list(results.diagnostics.values()), describe(study.estimator, results.details)
     effect = [("ATT (mean gap after treatment)", number(results.att))]
     posterior = study.estimate.fits[0].posterior
     if posterior is not None and not getattr(posterior, "plug_in", False):
-        effect += _posterior_rows(results, details)
+        effect += [*_posterior_rows(results), *own.posterior]
         notes.append(
             "The posterior interval takes the model at its word, and on real panels such intervals "
             "cover too rarely. conf_int() is calibrated on placebos."
@@ -40,10 +40,8 @@ def summarize(results: "Results", study: "Study", placebo: bool) -> Report:
         Table(results.estimator.title, [left + right for left, right in sides], "lrlr"),
         Table("Effect", effect, "lr"),
     ]
-    if tuning := _tuning_rows(results, details):
-        tables.append(
-            Table("Tuning and losses" if details.get("v") is not None else "Tuning", tuning, "lr")
-        )
+    if tuning := [*((name, span(value)) for name, value in results.tuning.items()), *own.tuning]:
+        tables.append(Table("Tuning and losses" if own.tuning else "Tuning", tuning, "lr"))
     if (weights := results.weights) is not None:
         tables.append(_weights_table(weights))
     if study.panel.design.is_staggered:
@@ -54,11 +52,8 @@ def summarize(results: "Results", study: "Study", placebo: bool) -> Report:
         tables.insert(
             2, Table("Effect by cohort", rows, "lrrr", ("Cohort", "Units", "Cells", "ATT"))
         )
-    if (coefficients := details.get("coefficients")) is not None:
-        terms = [(label(name), _describe(coefficients.loc[name])) for name in coefficients.index]
-        tables.append(Table("Covariates", terms, "lr", ("Covariate", "Coefficient")))
-    if (balance := details.get("balance")) is not None:
-        tables.append(_balance_table(balance, details.get("v")))
+    for title, header, cells in own.sections:
+        tables.append(Table(title, cells, "l".ljust(len(cells[0]), "r"), header))
     return Report(tables, notes)
 
 
@@ -120,21 +115,12 @@ def _placebo_rows(results: "Results", notes: list[str]) -> Rows:
     ]
 
 
-def _posterior_rows(results: "Results", details: Mapping[str, Any]) -> Rows:
+def _posterior_rows(results: "Results") -> Rows:
     posterior = results.posterior()
-    rows = [
+    return [
         ("Posterior standard deviation", number(posterior.att_sd)),
         ("Posterior 95% interval", interval(posterior.att)),
     ]
-    if "rhat" in details:
-        rows.append(("R-hat of the ATT", f"{np.max(details['rhat']):.3f}"))
-        rows.append(("Effective sample size of the ATT", f"{np.min(details['ess']):.0f}"))
-    if "rank_posterior" in details:
-        likely = details["rank_posterior"].nlargest(3)
-        rows.append(
-            ("Posterior of the rank", ", ".join(f"{r}: {p:.2f}" for r, p in likely.items()))
-        )
-    return rows
 
 
 def _bounds_rows(results: "Results", notes: list[str]) -> Rows:
@@ -152,21 +138,6 @@ def _bounds_rows(results: "Results", notes: list[str]) -> Rows:
     ]
 
 
-def _tuning_rows(results: "Results", details: Mapping[str, Any]) -> Rows:
-    losses = {name: details[name] for name in details if "loss_" in name}
-    return [(name, _describe(value)) for name, value in {**results.tuning, **losses}.items()]
-
-
-def _describe(value: Any) -> str:
-    if not isinstance(value, pd.Series):
-        return number(value)
-    if value.nunique() == 1:
-        return number(value.iloc[0])
-    if value.dtype.kind in "iuf":
-        return f"{number(value.min())} to {number(value.max())}"
-    return ", ".join(map(label, value.unique()))
-
-
 def _weights_table(weights: pd.Series) -> Table:
     weights = weights.sort_values(key=np.abs, ascending=False, kind="stable")
     listed = int(np.clip((weights.abs() >= _SMALLEST_WEIGHT).sum(), 1, _LISTED_WEIGHTS))
@@ -174,14 +145,3 @@ def _weights_table(weights: pd.Series) -> Table:
     if len(rest := weights.iloc[listed:]):
         rows.append((f"({len(rest)} more, in total)", f"{round(rest.sum(), 4) + 0.0:.4f}"))
     return Table("Donor weights", rows, "lr", ("Donor", "Weight"))
-
-
-def _balance_table(balance: pd.DataFrame, v: Any) -> Table:
-    title = "Predictor balance"
-    if isinstance(v, pd.DataFrame):
-        balance = balance.groupby(level=1, sort=False).mean()
-        v, title = v.mean(axis=1), f"{title} (mean over the treated units)"
-    rows = [
-        (label(name), f"{v[name]:.4f}", *map(number, values)) for name, values in balance.iterrows()
-    ]
-    return Table(title, rows, "lrrrr", ("Predictor", "V", "Treated", "Synthetic", "Donor mean"))

@@ -1,0 +1,52 @@
+"""The conformal test's p-values, with labels."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from panelsc.errors import PanelSCError
+from panelsc.inference.conformal import ConformalTest
+from panelsc.results.display import TableDisplay
+from panelsc.results.study import Study
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConformalPValues(TableDisplay):
+    """Tests of a stated effect: `pvalue` for all post-periods jointly, `pvalues` for each."""
+
+    pvalue: float
+    _pvalues: pd.Series
+    notes: tuple[str, ...] = ()
+
+    method: ClassVar[str] = "conformal"
+    null: ClassVar[str] = (
+        "the effects are the stated ones, and the residuals are stationary over time"
+    )
+
+    @classmethod
+    def compute(cls, study: Study, effect: object) -> "ConformalPValues":
+        steps = study.steps[study.timeline.post]
+        try:
+            given = effect.reindex(steps) if isinstance(effect, pd.Series) else effect
+            effects = np.broadcast_to(np.asarray(given, dtype=float), len(steps))
+        except (TypeError, ValueError):
+            effects = np.array([np.nan])
+        if not np.isfinite(effects).all():
+            raise PanelSCError(
+                f"effect must be a number, or one for each of {len(steps)} post-periods."
+            )
+        test = ConformalTest.prepare(study.estimator, study.panel, study.estimate)
+        found, remarks = test.pvalues(effects)
+        study.alert(remarks)
+        pvalues = pd.Series(found[:-1], steps, name="pvalue")
+        return cls(float(found[-1]), pvalues, tuple(remarks.values()))
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return self._pvalues.copy()
+
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        heading = [f"Conformal test: joint p = {self.pvalue:.4g}", f"Null: {self.null}"]
+        return heading, self._pvalues.to_frame(), list(self.notes)
