@@ -52,3 +52,9 @@ def test_script_runs_in_plain_r_and_names_stay_text(tmp_path):
     printed = subprocess.run(["Rscript", script], capture_output=True, text=True, check=True).stdout
     assert all(f" {name} " in printed for name in names.values())
     assert float(printed.split("ATT:")[1]) == pytest.approx(res.att, abs=1e-5)
+
+
+def test_an_indexed_outcome_agrees_with_synth():
+    wide = factor_panel(noise=0.5)
+    table = long_model(to_long(100 * wide / wide.iloc[0])).fit().compare_with_r().table
+    assert table.loc["w", "difference"].abs().max() < 0.01

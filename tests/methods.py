@@ -3,12 +3,11 @@
 import warnings
 
 from panelsc.estimators import REGISTRY
-from panelsc.estimators.posterior import Sampling
 
 
 def quick_fit(model, method, draws=400, **options):
     """Samplers get short chains, so their warning about mixing is expected."""
-    if not issubclass(REGISTRY[method], Sampling):
+    if not REGISTRY[method].capabilities.slow:
         return model.fit(method, **options)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*The chains have not mixed")

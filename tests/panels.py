@@ -27,6 +27,14 @@ def to_long(wide):
     return wide.melt(ignore_index=False, value_name="y").reset_index()
 
 
+def covariate_panel(slope=3.0, **options):
+    """A long frame whose outcome has `slope` times a noise covariate x added. d marks u00."""
+    data = to_long(factor_panel(**options))
+    data["x"] = np.random.default_rng(0).normal(size=len(data))
+    data["d"] = ((data["unit"] == "u00") & (data["year"] >= T0)).astype(int)
+    return data.assign(y=data["y"] + slope * data["x"], id=data["unit"].str[1:].astype(int))
+
+
 def wide_model(wide, **spec):
     return SyntheticControl(wide, **{"treated": "u00", "t0": T0, **spec})
 

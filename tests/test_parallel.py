@@ -3,7 +3,9 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
@@ -107,3 +109,30 @@ def test_ctrl_c_stops_the_work(n_jobs, tmp_path):
 def test_bad_n_jobs_is_named(prop99):
     with pytest.raises(PanelSCError, match="n_jobs must be"):
         prop99.leave_one_out(n_jobs=0)
+
+
+def test_overlapping_runs_in_threads_leave_blas_as_it_was():
+    def threads():
+        return [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
+
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def first():
+        parallel.run_tasks(lambda _: (first_in.set(), second_in.wait(30)), [0], None, "")
+        first_out.set()
+
+    def second():
+        first_in.wait(30)
+        parallel.run_tasks(lambda _: (second_in.set(), first_out.wait(30)), [0], None, "")
+
+    pools = threadpoolctl.ThreadpoolController().select(user_api="blas")
+    with pools.limit(limits=2), ThreadPoolExecutor(2) as executor:
+        before = threads()
+        for future in [executor.submit(first), executor.submit(second)]:
+            future.result()
+        assert threads() == before
+
+
+def test_a_backend_that_cannot_stream_still_works():
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert parallel.run_tasks(abs, [-1, -2, -3], 2.0, "") == [1, 2, 3]

@@ -104,7 +104,9 @@ def test_diagnostics_of_synths_answer():
 
 def test_singular_inner_solver_falls_back_and_says_so(monkeypatch):
     exact = model().fit(solver="exact")
-    monkeypatch.setattr("panelsc.solvers.interior_point.solve_weights", lambda *_: np.nan)
+    monkeypatch.setattr(
+        "panelsc.solvers.predictor_weights.interior_point.solve_weights", lambda *_: np.nan
+    )
     with pytest.warns(PanelSCWarning, match="exact solver was used"):
         res = model().fit()
     assert_array_equal(res.weights, exact.weights)

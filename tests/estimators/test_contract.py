@@ -2,13 +2,14 @@
 
 import dataclasses
 import pickle
+import warnings
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from methods import quick_fit as fit
-from panels import T0, factor_panel, long_model, to_long, wide_model
+from panels import T0, covariate_panel, factor_panel, long_model, to_long, wide_model
 from panelsc import PanelSCError, PanelSCWarning
 from panelsc.estimators import REGISTRY
 
@@ -118,3 +119,51 @@ def test_time_varying_covariates_are_used_or_declared_unused(method):
     else:
         with pytest.warns(PanelSCWarning, match="does not use these predictors: x"):
             fit(model, method)
+
+
+@pytest.mark.parametrize("treated", [{"u00": T0}, {"u00": 2014, "u01": T0}])
+@pytest.mark.parametrize("formula", ["y ~ unit + year", "y ~ unit + year | x"])
+def test_periods_outside_fit_periods_cannot_move_the_estimate(method, formula, treated):
+    if "|" in formula and not REGISTRY[method].capabilities.covariates:
+        formula = "y ~ unit + year"
+    data = covariate_panel(slope=0.1)
+    outside, spoilt = data["year"].isin([2000, 2005]), data.copy()
+    spoilt.loc[outside, ["y", "x"]] *= np.random.default_rng(0).uniform(0, 5, (outside.sum(), 2))
+    spec = {"treated": treated, "t0": None, "fit_periods": set(range(2001, T0)) - {2005}}
+    clean, other = (fit(long_model(one, formula, **spec), method, 40) for one in (data, spoilt))
+    assert_allclose(
+        other.unit_gaps.drop([2000, 2005]), clean.unit_gaps.drop([2000, 2005]), atol=1e-9
+    )
+    assert_allclose(other.worst_case_bounds().att, clean.worst_case_bounds().att)
+    assert np.isfinite(clean.unit_gaps).all(axis=None)
+    if method != "auto":  # Its kernels know how far apart the periods are.
+        spec["fit_periods"] = None
+        deleted = fit(long_model(data[~outside], formula, **spec), method, 40)
+        assert clean.att == pytest.approx(deleted.att, abs=1e-6)
+
+
+def test_a_placebo_is_the_fit_that_its_unit_would_get(method):
+    wide = factor_panel(units=6)
+    alone = fit(wide_model(wide, treated="u03", exclude="u00"), method, 40)
+    assert_allclose(fit(wide_model(wide), method, 40).placebo().gaps["u03"], alone.gaps, atol=1e-8)
+
+
+def test_whole_numbers_may_arrive_as_floats(method):
+    counts = {"rank": 2, "seed": 3, "max_rank": 3, "max_iter": 500}
+    fields = {field.name for field in dataclasses.fields(REGISTRY[method])}
+    given = {name: count for name, count in counts.items() if name in fields}
+    floats = {name: float(count) for name, count in given.items()}
+    model = wide_model(factor_panel())
+    assert fit(model, method, 40.0, **floats).att == fit(model, method, 40, **given).att
+
+
+def test_training_predictors_are_used_or_declared_unused(method):
+    model = long_model(
+        covariate_panel(),
+        "y ~ unit + year | mean(x, 2008, 2015) + mean(y, 2008, 2015)",
+        training_predictors="mean(x, 2000, 2007) + mean(y, 2000, 2007)",
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PanelSCWarning)
+        res = fit(model, method, 40)
+    assert ("training_predictors_ignored" in res.diagnostics) != ("training_loss_v" in res.details)

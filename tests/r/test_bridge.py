@@ -41,3 +41,29 @@ def test_script_holds_no_text_of_the_users(tmp_path):
 def test_other_methods_have_no_script(tmp_path):
     with pytest.raises(PanelSCError, match="only the 'classic'"):
         prop99_model().fit("eopr").to_r_script(tmp_path)
+
+
+def test_on_windows_rpy2_may_find_r_in_the_registry(monkeypatch):
+    def fail(name):
+        raise OSError("asked rpy2")
+
+    monkeypatch.delenv("R_HOME", raising=False)
+    with monkeypatch.context() as patch, pytest.raises(PanelSCError) as caught:
+        patch.setattr(bridge.shutil, "which", lambda _: None)
+        patch.setattr(bridge.sys, "platform", "win32")
+        patch.setattr(bridge.importlib.util, "find_spec", lambda _: True)
+        patch.setattr(bridge.importlib, "import_module", fail)
+        bridge.load_r("Synth")
+    assert caught.match("asked rpy2")
+
+
+def test_script_sends_no_predictor_that_synth_refuses(tmp_path):
+    wide = factor_panel()
+    script = long_model(to_long(wide / wide.loc[2003])).fit().to_r_script(tmp_path).read_text()
+    assert (
+        script.count('list("y"') == len(script.split("custom.v")[1].split(")")[0].split(",")) == 15
+    )
+    assert 'list("y", 2003' not in script
+    data = to_long(wide).eval("own = unit == 'u00'")
+    with pytest.raises(PanelSCError, match="same for every donor: own"):
+        long_model(data, "y ~ unit + year | own + y").fit(v="equal").to_r_script(tmp_path)

@@ -36,3 +36,24 @@ def test_kernels_run_with_nowhere_to_cache(tmp_path):
     blocked.touch()
     places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     assert "compiling" in run(script, **places)
+
+
+USERS_OWN = """
+import numba, numpy as np, panelsc, warnings
+warnings.simplefilter("ignore")
+model = panelsc.simulate.tasc(units=6, pre=8, post=2).model()
+seed, draw = numba.njit(lambda: np.random.seed(1)), numba.njit(lambda: np.random.random())
+seed()
+expected = draw()
+seed()
+for method in ("horseshoe", "bmc"):
+    model.fit(method, draws=4, burn=0, chains=1)
+assert draw() == expected
+scope = {}
+exec("def double(x): return 2 * x", scope)
+print(numba.njit(scope["double"])(21))
+"""
+
+
+def test_the_users_own_compiled_code_is_left_alone():
+    assert "Traceback" not in run("-c", USERS_OWN)

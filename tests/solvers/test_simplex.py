@@ -56,6 +56,8 @@ def test_a_huge_donor_does_not_blur_the_others():
 
 
 def test_a_wrong_answer_from_nnls_is_caught(monkeypatch):
-    monkeypatch.setattr("panelsc.solvers.simplex.nnls", lambda *_, **__: (np.ones(3), 0.0))
+    monkeypatch.setattr(
+        "panelsc.solvers.simplex.least_squares.nnls", lambda *_, **__: (np.ones(3), 0.0)
+    )
     weights, _ = simplex_least_squares(np.eye(3), np.array([0.7, 0.3, -1.0]))
     assert_allclose(weights, [0.7, 0.3, 0], atol=1e-12)
