@@ -1,90 +1,192 @@
-"""How often each method's 90% intervals hold zero, on untreated units of the seven public panels.
+"""Coverage, width and power of the default interval, on eighteen untreated panels.
 
-Usage: python benchmarks/interval_coverage.py [METHOD ...]
+Usage: python benchmarks/interval_coverage.py [one] [few] [several] [rest] [others]
 """
 
 import sys
-import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from public_panels import seven_panels
+from public_panels import eighteen_panels
+from untreated_studies import Study, draw, typical_error, volatility_ranks
 
-from panelsc import PanelSCError, PanelSCWarning, SyntheticControl
+from panelsc import PanelSCError
 from panelsc.estimators import REGISTRY
-from panelsc.inference.intervals import placebo_limits
-from panelsc.inference.placebo import PlaceboRun, Placebos
 
 ALPHA = 0.1
-PLACEBO_KINDS = ("placebo", "placebo_scaled")
-# Refitting these for every pair of units would take hours. On the larger panels their placebos are
-# the other units' own fits, which have the held-out unit among their donors.
-SLOW = ("bmc", "horseshoe", "mcnnm", "elastic_net", "auto")
-SHORT_CHAIN = {"chains": 1, "draws": 1000, "burn": 300}
-# The intervals that refit many times are tried on this many units of each panel.
-SAMPLED_UNITS = 16
+MAIN = ("classic", "sdid", "auto")
+SEVERAL = {
+    "2": {"treated": 2},
+    "5": {"treated": 5},
+    "15 of 40": {"treated": 15, "units": 40},
+    "10 of 22": {"treated": 10, "units": 22},
+    "12 of 22": {"treated": 12, "units": 22},
+}
 
 
-def score(lower, upper):
-    """The last entries are the ATT's."""
-    inside = (lower <= 0) & (upper >= 0)
-    return {"att": inside[-1], "periods": inside[:-1].mean(), "width": upper[-1] - lower[-1]}
+def holds(ends, truth=0.0):
+    return (ends[0] <= truth) & (truth <= ends[1])
 
 
-def study_panel(method, name, wide, t0):
-    warnings.simplefilter("ignore", PanelSCWarning)
-    options = SHORT_CHAIN if method in ("bmc", "horseshoe") else {}
-    fits = [SyntheticControl(wide, treated=unit, t0=t0).fit(method, **options) for unit in wide]
-    sampled, rows = set(np.linspace(0, len(fits) - 1, SAMPLED_UNITS).round()), []
-    for index, fit in enumerate(fits):
-        kinds = ["posterior", *(["conformal", "prediction"] if index in sampled else [])]
-        if method in SLOW and len(fits) > SAMPLED_UNITS:
-            study, others = fit._study, [one._study.effects for one in fits if one is not fit]
-            for kind in PLACEBO_KINDS:
-                limits = placebo_limits(
-                    study.effects,
-                    Placebos([PlaceboRun(None, one, ()) for one in others], {}),
-                    study.timeline.post,
-                    ALPHA,
-                    kind != "placebo",
-                )
-                rows.append({"interval": kind} | score(limits.lower, limits.upper))
-        else:
-            kinds += [*PLACEBO_KINDS, "placebo_se"]
-        for kind in kinds:
-            try:
-                found = fit.conf_int(ALPHA, kind)
-            except PanelSCError:
-                continue
-            rows.append(
-                {"interval": kind}
-                | score(*np.vstack([found.table[["lower", "upper"]], found.att]).T)
-            )
-    table = pd.DataFrame(rows).groupby("interval", sort=False)
-    table = table.agg({"att": "mean", "periods": "mean", "width": "median"})
-    return table.assign(panel=name, width=table["width"] / wide.loc[t0:].mean().std())
+def judge(found, size, truth=0.0):
+    """Power is against an effect of twice `size`, either way."""
+    lower, upper = np.array(found.att) - truth
+    miss = max(lower, -upper, 0)
+    return {
+        "covers": miss == 0,
+        "width": (upper - lower) / size,
+        "score": (upper - lower + 2 / found.alpha * miss) / size,
+        "power": 1 - np.mean([holds((lower, upper), shift * size) for shift in (-2, 2)]),
+    }
 
 
-def main(methods):
-    panels = list(seven_panels())
-    names = [name for name, _, _ in panels]
-    print("| method | interval | " + " | ".join(names) + " |\n" + "| --- " * (len(names) + 2) + "|")
-    tasks = (delayed(study_panel)(method, *panel) for method in methods for panel in panels)
-    tables = Parallel(n_jobs=-1, return_as="generator")(tasks)
-    for method in methods:
-        for interval, rows in pd.concat(next(tables) for _ in panels).groupby("interval"):
-            cells = {
-                row.panel: f"{100 * row.att:.0f}/{100 * row.periods:.0f}, {row.width:.2f}"
-                for row in rows.itertuples()
-            }
-            print(
-                f"| `{method}` | {interval} | "
-                + " | ".join(cells.get(name, "") for name in names)
-                + " |",
-                flush=True,
-            )
+def paths(res, truth, effort):
+    """Event times one by one, the whole path, and the periods before treatment."""
+    found, band = (res.conf_int(ALPHA, simultaneous=one, **effort) for one in (False, True))
+    ends = [
+        table[["lower", "upper"]].to_numpy().T
+        for table in (found.table, band.table, found.pre_table)
+    ]
+    return {
+        "event time": holds(ends[0], truth).mean(),
+        "whole path": holds(ends[1], truth).all(),
+        "before": holds(ends[2]).mean(),
+    }
 
+
+def one_treated(wide, t0, size, generator):
+    """Every unit in turn. The pre-trend test takes a sample."""
+    for unit, rank in volatility_ranks(wide, t0).items():
+        for method in MAIN:
+            res = Study(wide, {unit: t0}, {}).fit(method)
+            effort = {"max_placebos": 19 if method == "auto" else None}
+            for kind in ("adaptive", "placebo"):
+                row = judge(res.conf_int(ALPHA, kind, **effort), size)
+                if kind == "adaptive":
+                    row |= paths(res, 0, effort)
+                    if generator.random() < 0.3:
+                        row["pre-trend"] = res.pretrend_test(max_placebos=19).pvalue <= 0.05
+                yield {"interval": kind, "method": method, "rank": rank} | row
+        for kind in ("adaptive", "pooled"):
+            bounds = res.worst_case_bounds(ALPHA, calibration=kind)
+            inside = holds((bounds.table["effect_lower"], bounds.table["effect_upper"])).all()
+            for what, covers in (("path", inside), ("ATT", holds(bounds.att))):
+                row = {"covers": covers, "width": np.diff(bounds.att)[0] / size}
+                yield {"interval": f"{kind} bounds", "method": what, "rank": rank} | row
+
+
+def few_donors(wide, t0, size, generator):
+    for donors in (6, 10, 15):
+        for method in MAIN:
+            for _ in range(12 if method == "auto" else 40):
+                res = draw(wide, t0, generator, 1, donors + 1).fit(method)
+                band = res.conf_int(simultaneous=True).table
+                row = {"whole path": holds((band["lower"], band["upper"])).all()}
+                row["pre-trend"] = res.pretrend_test().pvalue <= 0.05
+                yield {"donors": donors, "method": method} | judge(res.conf_int(), size) | row
+
+
+def several_treated(wide, t0, size, generator):
+    designs = [
+        (name, options | {"staggered": staggered, "spread": spread})
+        for name, options in SEVERAL.items()
+        for staggered in (False, True)
+        for spread in (0.0, size)
+    ]
+    designs += [("5 volatile", {"treated": 5, "volatile": True})] * 4
+    for name, options in designs:
+        for method, repeats, limit in (("classic", 4, 39), ("sdid", 8, 39), ("auto", 1, 19)):
+            for repeat in range(repeats):
+                study, effort = draw(wide, t0, generator, **options), {"max_placebos": limit}
+                res, (path, att) = study.fit(method), study.truth
+                row = judge(res.conf_int(ALPHA, **effort), size / options["treated"] ** 0.5, att)
+                row["rejects"] = not holds(res.conf_int(0.05, **effort).att, att)
+                if repeat % 4 == 1:
+                    row["pre-trend"] = res.pretrend_test(**effort).pvalue <= 0.05
+                kind = {
+                    "staggered": options.get("staggered", False),
+                    "unequal": options.get("spread", 0) > 0,
+                }
+                yield {"treated": name, "method": method} | kind | row | paths(res, path, effort)
+
+
+def other_methods(wide, t0, size, generator):
+    """Twenty units, of which one is treated, or five at three dates."""
+    for method in (name for name in REGISTRY if name not in MAIN):
+        is_slow = method in ("bmc", "horseshoe", "mcnnm", "elastic_net")
+        for treated, repeats in ((1, 1 if is_slow else 8), (5, 0 if is_slow else 3)):
+            for _ in range(repeats):
+                res = draw(wide, t0, generator, treated, 20, staggered=True).fit(method)
+                found = res.conf_int(ALPHA, max_placebos=19)
+                yield {"method": method, "treated": treated} | judge(found, size / treated**0.5)
+
+
+def other_intervals(wide, t0, size, generator):
+    for method, treated, kinds in [
+        ("classic", 1, ("adaptive", "placebo_scaled", "placebo_se", "conformal", "prediction")),
+        ("sdid", 5, ("adaptive", "jackknife", "bootstrap")),
+        ("bayesian_robust", 1, ("posterior",)),
+        ("tasc", 1, ("posterior",)),
+        ("bmc", 1, ("posterior",)),
+        ("horseshoe", 1, ("posterior",)),
+    ]:
+        for _ in range(6):
+            res = draw(wide, t0, generator, treated, 30).fit(method)
+            for kind in kinds:
+                with suppress(PanelSCError):
+                    found = res.conf_int(ALPHA, kind, draws=50, max_placebos=39)
+                    name = {"method": method, "treated": treated, "interval": kind}
+                    yield name | judge(found, size / treated**0.5)
+
+
+def run_panel(part, index, name, wide, t0):
+    rows = part(wide, t0, typical_error(wide, t0), np.random.default_rng(index))
+    return pd.DataFrame(rows).assign(panel=name)
+
+
+def show(rows, *keys):
+    """Rates in percent. Widths are medians, in robust standard deviations of SDID's error."""
+    groups = rows.groupby(list(keys), sort=False)
+    rates = ["covers", "rejects", "power", "event time", "whole path", "before", "pre-trend"]
+    table = groups[[name for name in rates if name in rows]].mean().astype(float) * 100
+    table = table.assign(width=groups["width"].median(), studies=groups.size())
+    print(table.round(1).to_string(), end="\n\n", flush=True)
+
+
+def show_one(rows):
+    kinds = {"calmest third": (0, 1 / 3), "middle third": (1 / 3, 2 / 3)}
+    kinds |= {"most volatile third": (2 / 3, 1), "most volatile tenth": (0.9, 1)}
+    parts = pd.concat(
+        rows[rows["rank"].between(*ends)].assign(kind=kind) for kind, ends in kinds.items()
+    )
+    coverage = parts.pivot_table("covers", ["interval", "method"], "kind", sort=False)
+    print((100 * coverage).round(1).to_string(), end="\n\n")
+    show(rows, "interval", "method")
+    scores = rows.pivot_table("score", ["method", "panel"], "interval")
+    ratios = np.log(scores["adaptive"] / scores["placebo"])
+    print("Interval score over the placebo interval's:", np.exp(ratios.mean()).round(3))
+    print(np.exp(ratios.groupby("method").mean()).round(3).to_string(), end="\n\n")
+
+
+def show_several(rows):
+    show(rows, "treated", "staggered", "unequal")
+    show(rows, "treated", "method")
+    show(rows, "treated")
+
+
+PARTS = {
+    "one": (one_treated, show_one),
+    "few": (few_donors, lambda rows: (show(rows, "donors", "method"), show(rows, "donors"))),
+    "several": (several_treated, show_several),
+    "rest": (other_methods, lambda rows: (show(rows, "method", "treated"), show(rows, "treated"))),
+    "others": (other_intervals, lambda rows: show(rows, "method", "treated", "interval")),
+}
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(REGISTRY))
+    for part, report in (PARTS[name] for name in sys.argv[1:] or PARTS):
+        tasks = (
+            delayed(run_panel)(part, index, *one) for index, one in enumerate(eighteen_panels())
+        )
+        report(pd.concat(Parallel(n_jobs=-1)(tasks)))

@@ -38,3 +38,9 @@ def seven_panels():
     for name, (file, unit, time, outcome, before, dropped) in _SEVEN.items():
         wide = read(file).pivot(index=time, columns=unit, values=outcome).drop(columns=dropped)
         yield name, wide, wide.index[before]
+
+
+def eighteen_panels():
+    """The same for untreated_panels.csv."""
+    for name, rows in read("untreated_panels.csv").groupby("panel", sort=False):
+        yield name, rows.pivot(index="time", columns="unit", values="y"), int(rows["t0"].iloc[0])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from panelsc.errors import PanelSCError, show
+from panelsc.errors import PanelSCError, show, warn
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
@@ -49,6 +49,15 @@ def check_positive(name: str, value: Any, *, or_zero: bool = False) -> None:
 def check_fraction(name: str, value: Any) -> None:
     if not _is_number(value) or not 0 < value < 1:
         raise PanelSCError(f"{name} must lie between 0 and 1, not {show(value)}.")
+
+
+def check_alpha(alpha: Any) -> None:
+    check_fraction("alpha", alpha)
+    if alpha > 0.5:
+        warn(
+            f"alpha is one less the level, so alpha={alpha:g} asks for {100 * (1 - alpha):g}% "
+            f"coverage. For {100 * alpha:g}%, give alpha={1 - alpha:g}."
+        )
 
 
 def _is_number(value: object) -> bool:

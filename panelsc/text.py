@@ -56,6 +56,14 @@ def span(value: Any) -> str:
     return ", ".join(map(label, value.unique()))
 
 
+def pvalue(value: float) -> str:
+    return "n/a" if math.isnan(value) else "<0.0001" if value < 5e-5 else f"{value:.4f}"
+
+
+def level(alpha: float) -> str:
+    return f"{100 * (1 - alpha):g}%"
+
+
 def interval(bounds: tuple[float, float], digits: int = 6) -> str:
     return f"[{number(bounds[0], digits)}, {number(bounds[1], digits)}]"
 

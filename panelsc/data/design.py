@@ -125,6 +125,15 @@ class Design:
         single.covariates.values[:, count] = self.covariates.values[:, count:].mean(axis=1)
         return single
 
+    def with_observed(self, observed: Floats) -> "Design":
+        """Other outcomes for the treated units, also in any term that is the outcome itself."""
+        outcomes, terms = np.vstack([self.donors, observed]), self.covariates
+        values = terms.values.copy()
+        for variable in values:
+            if np.array_equal(variable[:, terms.periods], self.outcomes, equal_nan=True):
+                variable[:, terms.periods] = outcomes
+        return replace(self, outcomes=outcomes, covariates=replace(terms, values=values))
+
     def with_periods(self, kept: Ints) -> "Design":
         """Only some of the outcome's periods. Predictors keep their windows."""
         return replace(

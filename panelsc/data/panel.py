@@ -15,6 +15,8 @@ from panelsc.data.periods import TimeAxis
 from panelsc.data.table import name_cells
 from panelsc.errors import PanelSCError, show, show_all
 
+_UNEQUAL = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
@@ -86,14 +88,7 @@ class Panel:
 
     @property
     def notes(self) -> dict[str, str]:
-        holes = np.isnan(self.design.outcomes)
-        holes[self.design.n_donors :] &= ~self.design.treated
-        if not holes.any():
-            return {}
-        return {
-            "holes": f"{self.outcome} is missing in {holes.sum():,} of {holes.size:,} cells, and "
-            f"the fit uses the others. The holes are {self.name_cells(holes)}."
-        }
+        return self._holes_note() | self._size_note()
 
     def name_cells(self, cells: Mask) -> str:
         """Name the true cells of a mask over the Design's last rows."""
@@ -179,6 +174,31 @@ class Panel:
 
     def with_caution(self, code: str, message: str) -> "Panel":
         return replace(self, cautions={**self.cautions, code: message})
+
+    def _holes_note(self) -> dict[str, str]:
+        holes = np.isnan(self.design.outcomes)
+        holes[self.design.n_donors :] &= ~self.design.treated
+        if not holes.any():
+            return {}
+        return {
+            "holes": f"{self.outcome} is missing in {holes.sum():,} of {holes.size:,} cells, and "
+            f"the fit uses the others. The holes are {self.name_cells(holes)}."
+        }
+
+    def _size_note(self) -> dict[str, str]:
+        design = self.design
+        early = design.outcomes[:, : design.starts.min()]
+        if (early < 0).any():
+            return {}
+        sizes = np.nansum(early, axis=1) / np.maximum(np.sum(~np.isnan(early), axis=1), 1)
+        own, usual = np.median(sizes[design.n_donors :]), np.median(sizes[: design.n_donors])
+        if max(own, usual) <= _UNEQUAL * min(own, usual):
+            return {}
+        return {
+            "unequal_sizes": f"Before treatment {self.outcome} is about {own:.3g} for the treated "
+            f"and {usual:.3g} for a typical donor. Placebos of such other sizes give poor "
+            "intervals. Consider logs, or a rate per head."
+        }
 
     def check_observed(self) -> None:
         design = self.design

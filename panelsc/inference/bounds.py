@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from panelsc.arrays import Floats, Mask
+from panelsc.arrays import Floats
 from panelsc.data.design import Design
 from panelsc.errors import PanelSCError
+from panelsc.inference.scales import volatility
 from panelsc.solvers.low_rank.ellipsoid import Ellipsoid
 from panelsc.solvers.low_rank.filling import fill_holes
 
@@ -45,18 +46,20 @@ def conformal_rank(count: int, alpha: float, what: str) -> int:
 
 
 def bound_units(
-    design: Design, position: int, radius: float | None, penalty: float | None
+    design: Design, position: int, radius: float | None, penalty: float | None, adaptive: bool
 ) -> list[UnitBounds]:
-    """Bounds at the given `radius`, or else at the donors' score in that `position`."""
+    """Bounds at the given `radius`, or else at the donors' score in that `position`.
+
+    If `adaptive`, the scores allow for how volatile each unit was before treatment.
+    """
     if design.n_donors < 2 and (radius is None or penalty is None):
         raise PanelSCError("Worst-case bounds need at least two donors to calibrate on.")
     filled = design.donors.copy()
     filled[:, design.used] = fill_holes(design.donors[:, design.used])[0]
+    sizes = np.sqrt(1 + adaptive * volatility(design))
     return [
-        _bound_unit(design.donors, filled, observed, usable, treated, position, radius, penalty)
-        for observed, usable, treated in zip(
-            design.observed, design.usable, design.treated, strict=True
-        )
+        _bound_unit(design, filled, unit, own / sizes[: design.n_donors], position, radius, penalty)
+        for unit, own in enumerate(sizes[design.n_donors :])
     ]
 
 
@@ -77,17 +80,18 @@ def breakdown_radius(units: list[UnitBounds], shares: Floats, observed_mean: flo
 
 
 def _bound_unit(
-    donors: Floats,
+    design: Design,
     filled: Floats,
-    observed: Floats,
-    usable: Mask,
-    treated: Mask,
+    unit: int,
+    factors: Floats,
     position: int,
     radius: float | None,
     penalty: float | None,
 ) -> UnitBounds:
+    """`factors` put each donor's score on this treated unit's scale."""
+    donors, observed, treated = design.donors, design.observed[unit], design.treated[unit]
     seen = ~np.isnan(observed)
-    known = usable & seen
+    known = design.usable[unit] & seen
     # Filled with the help of the post-period, a donor would look easier to predict than it is.
     before = np.where(
         np.isnan(donors[:, known]).all(axis=1, keepdims=True), filled[:, known], donors[:, known]
@@ -98,7 +102,7 @@ def _bound_unit(
     recovery = ellipsoid.recover(observed[known], penalty)
     mean = seen[treated] / np.count_nonzero(seen[treated])
     spread, scores = ellipsoid.calibrate(np.column_stack([np.eye(periods), mean]), penalty)
-    norm = recovery.norm
+    norm, scores = recovery.norm, scores * factors[:, None]
     if radius is None:
         room = (1 + norm) * np.sort(scores[:, :-1].max(axis=1))[position - 1] ** 2
         mean_room = (1 + norm) * np.sort(scores[:, -1])[position - 1] ** 2

@@ -44,6 +44,21 @@ class Timeline:
         counted = self._counted(seen)
         return self.total(np.where(counted, cells, 0)) / self.total(counted)
 
+    def align(self, cells: Floats) -> Floats:
+        """The last two axes, units by periods, as steps by units. NaN where a unit has no part."""
+        units, periods = np.nonzero(self._members)
+        aligned = np.full((*cells.shape[:-2], len(self.event_times), len(self._steps)), np.nan)
+        aligned[..., self._steps[units, periods], units] = cells[..., units, periods]
+        return aligned
+
+    def spread(self, path: Floats) -> Floats:
+        """Each unit and period's value on a path."""
+        return path[self._steps]
+
+    def count(self, seen: Mask) -> Ints:
+        """How many units stand behind each step."""
+        return self.total(self._members & seen).astype(int)
+
     def cell_weights(self, treated: Mask, seen: Mask) -> csr_array:
         """Weights on the treated cells: a row for each post step's mean, then one for the ATT."""
         counted, steps = self._counted(seen), self._steps[treated]
@@ -88,9 +103,9 @@ def measure(
     if scales[0] is not None:
         scales = list(timeline.average(np.array(scales), seen))
     summaries = [
-        _means((observed - cells)[:, treated]),
-        np.sqrt(_means(gaps[:, timeline.pre] ** 2)),
-        np.sqrt(_means(gaps[:, timeline.post] ** 2)),
+        means_of_seen((observed - cells)[:, treated]),
+        np.sqrt(means_of_seen(gaps[:, timeline.pre] ** 2)),
+        np.sqrt(means_of_seen(gaps[:, timeline.post] ** 2)),
         ROUNDING * np.abs(cells).max(axis=(1, 2)),
     ]
     columns = zip(paths, counterfactuals, gaps, scales, *np.array(summaries).tolist(), strict=True)
@@ -102,15 +117,15 @@ def measure_one(design: Design, fitted: Estimate | Refit, timeline: Timeline) ->
 
 
 def mean_of_seen(values: Floats) -> float:
-    return float(_means(values))
+    return float(means_of_seen(values))
 
 
 def root_mean_square(values: Floats) -> float:
     return mean_of_seen(values**2) ** 0.5
 
 
-def _means(values: Floats) -> Floats:
+def means_of_seen(values: Floats, weights: Floats | float = 1.0) -> Floats:
     """Along the last axis, skipping NaN; NaN if nothing is left."""
     seen = ~np.isnan(values)
-    counts = seen.sum(axis=-1)
-    return np.where(seen, values, 0).sum(axis=-1) / np.where(counts, counts, np.nan)
+    counts = (seen * weights).sum(axis=-1)
+    return np.where(seen, values * weights, 0).sum(axis=-1) / np.where(counts, counts, np.nan)

@@ -8,7 +8,8 @@ from scipy.special import ndtr, ndtri
 
 from panelsc.arrays import Floats, Mask
 from panelsc.errors import PanelSCError
-from panelsc.inference.bounds import conformal_rank, covering_rank
+from panelsc.inference.bounds import conformal_rank
+from panelsc.inference.calibration import order_statistics
 from panelsc.inference.effects import Effects
 from panelsc.inference.placebo import Placebos
 from panelsc.inference.ranking import choose_statistic, gap_scales
@@ -26,6 +27,12 @@ class Limits:
     errors: Floats | None = None
     pvalues: Floats | None = None
     remarks: Mapping[str, str] | None = None
+
+    def then(self, other: "Limits", remarks: Mapping[str, str]) -> "Limits":
+        """These entries followed by the other's. Both must have every array."""
+        names = ("lower", "upper", "errors", "pvalues")
+        joined = {name: np.append(getattr(self, name), getattr(other, name)) for name in names}
+        return Limits(**joined, remarks=remarks)
 
     @classmethod
     def normal(
@@ -64,9 +71,7 @@ def placebo_limits(
         with np.errstate(divide="ignore", invalid="ignore"):
             sizes *= scales[0] / scales[1:]
     counts = np.sum(~np.isnan(sizes), axis=0)
-    positions = [covering_rank(count, alpha) - 1 for count in counts.tolist()]
-    ordered = np.vstack([np.sort(sizes, axis=0), np.full(len(centre), np.nan)])
-    half = np.nan_to_num(ordered[positions, np.arange(len(centre))], nan=np.inf, posinf=np.inf)
+    half = order_statistics(sizes, alpha)
     pvalues = (1 + np.sum(sizes >= np.abs(centre), axis=0)) / (1 + counts)
     pvalues = np.where(np.isnan(centre), np.nan, pvalues)
     return Limits(centre - half, centre + half, pvalues=pvalues, remarks=runs.remarks)

@@ -1,39 +1,40 @@
-"""Placebo runs: give the treated units' design to donors, and refit everything."""
+"""Placebo runs: give the treated units' roles to other units, and refit everything."""
 
-import itertools
-import math
-from collections import Counter
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Ints, Mask
+from panelsc.arrays import Floats, Ints, Mask
 from panelsc.data.design import Design
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator
+from panelsc.inference.assignments import choose_assignments, other_assignments
 from panelsc.inference.effects import Effects, Timeline, measure
 from panelsc.inference.refits import refit_each
 
-# With this many, the 1%, 5% and 10% levels are attained exactly.
-SAMPLED_ASSIGNMENTS = 199
 SPARSE = "sparse_donors"
 
 
 class PlaceboRun(NamedTuple):
-    """`donors` are the rows that played the treated units."""
+    """`donors` are the rows that played the treated units, and `gaps` are by role and period."""
 
     donors: Ints
     effects: Effects
     warnings: tuple[str, ...]
+    gaps: Floats | None = None
 
 
 class Placebos(NamedTuple):
-    """`remarks` tell of donors and refits that were left out or gave a warning, by code."""
+    """`remarks` tell of donors and refits that were left out or gave a warning, by code.
+
+    `is_net` says that the estimated effect was taken out of the data first.
+    """
 
     runs: list[PlaceboRun]
     remarks: dict[str, str]
+    is_net: bool = False
 
     @property
     def effects(self) -> list[Effects]:
@@ -49,7 +50,7 @@ def run_placebos(
     n_jobs: int | None,
     min_fit_periods: int = 1,
 ) -> Placebos:
-    """`min_fit_periods` can ask more of a placebo than the estimator does."""
+    """Donors play the treated units. `min_fit_periods` can ask more of them than usual."""
     design = panel.design
     needed = len(design.treated) + (not include_treated)
     eligible = eligible_donors(design, max(estimator.capabilities.min_fit_periods, min_fit_periods))
@@ -67,59 +68,84 @@ def run_placebos(
             )
         pool = design.in_data_order(np.arange(len(design.outcomes)))
     ways = [eligible[way] for way in choose_assignments(len(eligible), design.treated, limit, seed)]
-    build = partial(_reassign, panel, pool)
-    fits, remarks = refit_each(estimator, build, ways, "Placebos", n_jobs)
-    if sparse := design.n_donors - len(eligible):
-        note = f"{sparse} of the donors cannot serve as placebos, because of holes."
-        remarks = {SPARSE: note} | remarks
-    made = [ways[index] for index in fits]
-    # Judge a placebo only on the cells where the real units can be judged.
-    observed = np.where(np.isnan(design.observed), np.nan, design.outcomes[np.array(made)])
-    effects = measure(observed, design.treated, list(fits.values()), Timeline(design))
-    codes = (tuple(fit.warnings) for fit in fits.values())
-    return Placebos(list(map(PlaceboRun, made, effects, codes)), remarks)
+    return _run(estimator, panel, design, pool, ways, design.n_donors - len(eligible), n_jobs)
+
+
+def run_permutations(
+    estimator: Estimator,
+    panel: Panel,
+    counterfactual: Floats,
+    effects: Floats | float,
+    limit: int | None,
+    seed: int,
+    n_jobs: int | None,
+) -> Placebos:
+    """Any units play the treated ones, once `effects` are taken out of the treated cells."""
+    design, can = panel.design, estimator.capabilities
+    judged = design.with_observed(design.observed - np.where(design.treated, effects, 0))
+    fitted = judged
+    if not can.holes:  # A treated unit may lack outcomes that it needs as a donor.
+        fitted = design.with_observed(
+            np.where(np.isnan(design.observed), counterfactual, judged.observed)
+        )
+    rows = np.arange(len(design.outcomes))
+    able = _able(judged, can.min_fit_periods, rows)
+    ways = other_assignments(able, design.treated, rows[design.n_donors :], limit, seed)
+    if not ways:
+        raise PanelSCError("Too few units have enough outcomes to serve as placebos.")
+    sparse = int(np.sum(~able.any(axis=0)))
+    return _run(
+        estimator,
+        panel.with_design(fitted),
+        judged,
+        fitted.in_data_order(rows),
+        ways,
+        sparse,
+        n_jobs,
+    )
 
 
 def eligible_donors(design: Design, min_fit_periods: int) -> Ints:
     """The donors whose holes leave them able to play any treated unit, and to be done without."""
-    seen = ~np.isnan(design.donors)
+    return np.flatnonzero(_able(design, min_fit_periods, np.arange(design.n_donors)).all(axis=0))
+
+
+def _able(design: Design, min_fit_periods: int, rows: Ints) -> Mask:
+    """Roles by `rows`: whether a row could be fitted and judged in a role, and done without."""
+    seen = ~np.isnan(design.outcomes[rows])
     if seen.all():
-        return np.arange(len(seen))
-    counts, judged = seen.astype(float), design.treated & ~np.isnan(design.observed)
-    enough = (counts @ design.usable.T).min(axis=1) >= min_fit_periods
+        return np.ones((len(design.treated), len(rows)), dtype=bool)
+    counts, judged = seen.T.astype(float), design.treated & ~np.isnan(design.observed)
     needed = seen[:, seen.sum(axis=0) == 1].any(axis=1)
-    return np.flatnonzero(enough & ((counts @ judged.T).min(axis=1) > 0) & ~needed)
+    before = design.usable & ~design.after_start
+    return (
+        (design.usable @ counts >= min_fit_periods)
+        & (judged @ counts * (before @ counts) > 0)
+        & ~needed
+    )
 
 
-def choose_assignments(donors: int, treated: Mask, limit: int | None, seed: int) -> list[Ints]:
-    """Every distinct way to give donors the treated units' roles, or a sample of `limit`."""
-    roles = [row.tobytes() for row in treated]
-    sizes = Counter(roles)
-    total = math.perm(donors, len(roles)) // math.prod(map(math.factorial, sizes.values()))
-    if limit is None:
-        limit = total if len(roles) == 1 else SAMPLED_ASSIGNMENTS
-    slots = [[slot for slot, other in enumerate(roles) if other == role] for role in sizes]
-    if total <= limit:
-        order = np.argsort(np.concatenate(slots))
-        return [np.array(way)[order] for way in _all_ways(range(donors), list(sizes.values()))]
-    generator, found = np.random.default_rng(seed), dict[bytes, Ints]()
-    while len(found) < limit:
-        chosen = generator.choice(donors, len(roles), replace=False)
-        for cohort in slots:
-            chosen[cohort] = np.sort(chosen[cohort])
-        found[chosen.tobytes()] = chosen
-    return list(found.values())
-
-
-def _all_ways(free: range | list[int], sizes: list[int]) -> list[tuple[int, ...]]:
-    firsts = itertools.combinations(free, sizes[0])
-    if len(sizes) == 1:
-        return list(firsts)
-    return [
-        first + rest
-        for first in firsts
-        for rest in _all_ways([donor for donor in free if donor not in first], sizes[1:])
-    ]
+def _run(
+    estimator: Estimator,
+    panel: Panel,
+    judged: Design,
+    pool: Ints,
+    ways: list[Ints],
+    sparse: int,
+    n_jobs: int | None,
+) -> Placebos:
+    """The fits are of `panel`, and their gaps are from the outcomes in `judged`."""
+    fits, remarks = refit_each(estimator, partial(_reassign, panel, pool), ways, "Placebos", n_jobs)
+    if sparse:
+        note = f"{sparse} of the donors cannot serve as placebos, because of holes."
+        remarks = {SPARSE: note} | remarks
+    made = [ways[index] for index in fits]
+    # Judge a placebo only on the cells where the real units can be judged.
+    observed = np.where(np.isnan(judged.observed), np.nan, judged.outcomes[np.array(made)])
+    effects = measure(observed, judged.treated, list(fits.values()), Timeline(judged))
+    codes = (tuple(fit.warnings) for fit in fits.values())
+    gaps = observed - [fit.counterfactual for fit in fits.values()]
+    return Placebos(list(map(PlaceboRun, made, effects, codes, gaps)), remarks)
 
 
 def _reassign(panel: Panel, pool: Ints, chosen: Ints) -> Panel:

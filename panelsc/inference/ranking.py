@@ -7,14 +7,16 @@ import numpy as np
 
 from panelsc.arrays import Floats, Mask
 from panelsc.errors import PanelSCError
+from panelsc.inference.calibration import SIDES
 from panelsc.inference.effects import Effects
 
+STUDENTISED = "studentised_att"
 STATISTICS = {
     "rmspe_ratio": "post/pre RMSPE ratio",
     "post_rmspe": "post-period RMSPE",
     "path_score": "largest standardised gap",
+    STUDENTISED: "studentised ATT",
 }
-ALTERNATIVES = ("two-sided", "less", "greater")
 _TIE = 1e-9
 
 
@@ -49,15 +51,14 @@ def rank(
     """`runs` starts with the treated unit. A p-value is its share of those at least as extreme."""
     gaps = np.array([run.gaps[post] for run in runs])
     gaps[np.abs(gaps) <= np.array([[run.rounding] for run in runs])] = 0
-    signed = {"two-sided": np.abs(gaps), "less": -gaps, "greater": gaps}[alternative]
+    signed = SIDES[alternative](gaps)
     with np.errstate(divide="ignore", invalid="ignore"):
         sizes = np.where(signed == 0, 0, signed / gap_scales(runs, post, statistic))
     seen = ~np.isnan(sizes)
-    kept = seen.any(axis=1) & _well_fitted(runs, mspe_limit)
+    kept = seen.any(axis=1) & well_fitted(runs, mspe_limit)
     if statistic == "rmspe_ratio":
         kept &= ~np.isnan([run.pre_rmspe for run in runs])
-    if kept.sum() < 2:
-        raise PanelSCError("No placebo is left to compare with. Raise mspe_limit, or add donors.")
+    check_some_kept(kept)
     excess = np.where(seen, np.maximum(sizes, 0), 0)
     if statistic == "path_score":
         statistics = excess.max(axis=1)
@@ -65,6 +66,11 @@ def rank(
         statistics = np.sqrt((excess**2).sum(axis=1) / np.maximum(seen.sum(axis=1), 1))
     statistics[~seen.any(axis=1)] = np.nan
     return Ranking(statistics, kept, float(_share(statistics[kept])), _share(sizes[kept]))
+
+
+def check_some_kept(kept: Mask) -> None:
+    if kept.sum() < 2:
+        raise PanelSCError("No placebo is left to compare with. Raise mspe_limit, or add donors.")
 
 
 def gap_scales(runs: Sequence[Effects], post: Mask, statistic: str) -> Floats:
@@ -76,7 +82,7 @@ def gap_scales(runs: Sequence[Effects], post: Mask, statistic: str) -> Floats:
     return np.ones((len(runs), 1))
 
 
-def _well_fitted(runs: Sequence[Effects], mspe_limit: float | None) -> Mask:
+def well_fitted(runs: Sequence[Effects], mspe_limit: float | None) -> Mask:
     if mspe_limit is None:
         return np.ones(len(runs), dtype=bool)
     if runs[0].fits_perfectly:

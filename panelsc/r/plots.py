@@ -22,14 +22,15 @@ def path_plot(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The treated unit and its synthetic control over `time_plot`."""
-    from panelsc.report.canvas import ACCENT, INK, literal
+    from panelsc.report.canvas import ACCENT, INK, add_legend, literal
 
     ax = _axes(ax, tr_intake, Ylab, Xlab, Main)
     lines = ax.plot(dataprep_res.Y1plot.iloc[:, 0], color=INK)
     lines += ax.plot(_synthetic(synth_res, dataprep_res), "--", color=ACCENT)
-    ax.legend(lines, [literal(name) for name in Legend], frameon=False)
+    for line, name in zip(lines, Legend, strict=False):
+        line.set_label(literal(name))
     ax.set_ylim(Ylim)
-    return ax
+    return add_legend(ax)
 
 
 def gaps_plot(

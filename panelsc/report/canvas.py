@@ -7,11 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from panelsc.report.paths import Paths
 from panelsc.text import escape_latex, label
 
 INK, ACCENT, FAINT = "black", "#0b62a4", "0.75"
+# In inches, at the default font size: the ticks and label of an axis, and a row of a legend.
+_LABELS_DEPTH, _ROW_DEPTH, _CHARACTERS_AN_INCH = 0.48, 0.25, 15
 
 
 def literal(value: object) -> str:
@@ -22,7 +25,7 @@ def literal(value: object) -> str:
     return escape_latex(text) if mpl.rcParams["text.usetex"] else text.replace("$", r"\$")
 
 
-def new_axes(ax: Axes | None, height: float = 4.0) -> Axes:
+def new_axes(ax: Axes | None, height: float = 4.2) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -57,5 +60,20 @@ def time_axes(paths: Paths, ax: Axes | None, ylabel: str) -> tuple[Axes, np.ndar
 
 
 def add_legend(ax: Axes) -> Axes:
-    ax.legend(frameon=False)
+    """Under the axes, where it can cover neither data nor a title."""
+    figure: Any = ax.figure
+    labels, box = ax.get_legend_handles_labels()[1], ax.get_position()
+    room = ax.bbox.width / figure.dpi * _CHARACTERS_AN_INCH
+    widths = sorted((len(text) + 7 for text in labels), reverse=True)
+    columns = max(int(np.sum(np.cumsum(widths) <= room)), 1)
+    below = ax.transAxes + ScaledTranslation(0, -_LABELS_DEPTH, figure.dpi_scale_trans)
+    place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    ax.legend(frameon=False, ncols=columns, borderaxespad=0, columnspacing=1.2, **place)
+    if figure.get_layout_engine() is None:
+        rise = min(
+            _ROW_DEPTH * -(-len(labels) // columns) * figure.dpi / figure.bbox.height,
+            box.height / 3,
+        )
+        ax.set_position((box.x0, box.y0 + rise, box.width, box.height - rise))
+        ax.set_in_layout(True)
     return ax

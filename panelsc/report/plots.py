@@ -4,21 +4,23 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from panelsc.arrays import Floats, Ints
+from panelsc.arrays import Floats
 from panelsc.report.canvas import (
     ACCENT,
     FAINT,
     INK,
     add_legend,
     literal,
-    mark_treatment,
     mark_zero,
     new_axes,
     time_axes,
 )
 from panelsc.report.paths import Paths
+from panelsc.text import number
 
 _PLOTTED_WEIGHTS = 20
+# A placebo this many times as far out as most of them and the real gaps would flatten those.
+_WILD = 2.5
 
 
 def plot_path(paths: Paths, ax: Axes | None) -> Axes:
@@ -31,7 +33,14 @@ def plot_gaps(paths: Paths, ax: Axes | None) -> Axes:
 
 def plot_placebos(paths: Paths, gaps: Floats, ax: Axes | None) -> Axes:
     ax, times = _draw_gaps(paths, ax)
-    _draw_faint(ax, times, gaps, f"Placebos ({gaps.shape[1]})")
+    name, peaks = f"Placebos ({gaps.shape[1]})", np.nan_to_num(np.fmax.reduce(np.abs(gaps)))
+    own = np.nanmax(np.abs(paths.gaps))
+    usual = max(own, np.median(peaks))
+    if usual > 0 and (wild := peaks > _WILD * usual).any():
+        reach = min(1.05 * max(own, peaks[~wild].max()), _WILD * usual)
+        ax.set_ylim(-reach, reach)
+        name += f": {np.sum(peaks > reach)} off the scale, as far as {number(peaks.max(), 3)}"
+    _draw_faint(ax, times, gaps, name)
     return add_legend(ax)
 
 
@@ -44,21 +53,6 @@ def plot_leave_one_out(paths: Paths, counterfactuals: Floats, ax: Axes | None) -
 def plot_band(paths: Paths, lower: pd.Series, upper: pd.Series, name: str, ax: Axes | None) -> Axes:
     ax, times = _draw_paths(paths, ax)
     _draw_band(ax, times[paths.post], lower, upper, name)
-    return add_legend(ax)
-
-
-def plot_event_study(paths: Paths, times: Ints, limits: Floats, name: str, ax: Axes | None) -> Axes:
-    ax, gaps, pre, post = new_axes(ax), paths.gaps, times < 0, paths.post
-    mark_zero(ax)
-    mark_treatment(ax, -0.5)
-    ax.plot(times[pre], gaps[pre], "o", color="0.4", mfc="white", ms=4, label="Pre-period gap")
-    ax.plot(times[post], gaps[post], "o", color=ACCENT, ms=5, label="Effect")
-    finite = np.where(np.isfinite(limits), limits, np.nan)
-    if np.isinf(limits).any():
-        name += ", unbounded where not drawn"
-    ax.vlines(times[post], *finite, color=ACCENT, label=literal(name))
-    ax.set(xlabel="Periods since treatment", ylabel=literal(f"Gap in {paths.outcome_name}"))
-    ax.locator_params(axis="x", integer=True)
     return add_legend(ax)
 
 

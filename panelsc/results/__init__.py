@@ -8,6 +8,7 @@ from panelsc.results.interval import Interval
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
 from panelsc.results.posterior import Posterior
+from panelsc.results.pretrend import PretrendTest
 from panelsc.results.robustness import Robustness
 from panelsc.results.validation import Validation
 
@@ -18,6 +19,7 @@ __all__ = [
     "LeaveOneOut",
     "PlaceboTest",
     "Posterior",
+    "PretrendTest",
     "Results",
     "Robustness",
     "Validation",

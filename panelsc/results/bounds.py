@@ -9,10 +9,10 @@ import pandas as pd
 from panelsc.errors import PanelSCError
 from panelsc.estimators.declarations import ellipsoid_penalty
 from panelsc.inference.bounds import UnitBounds, bound_units, breakdown_radius, conformal_rank
-from panelsc.options import check_fraction, check_positive
+from panelsc.options import check_alpha, check_choice, check_positive
 from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
-from panelsc.text import interval
+from panelsc.text import interval, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,18 +36,21 @@ class WorstCaseBounds(TableDisplay):
     coverage: float | None
 
     @classmethod
-    def compute(cls, study: Study, alpha: float | None, radius: float | None) -> "WorstCaseBounds":
+    def compute(
+        cls, study: Study, alpha: float | None, radius: float | None, calibration: str
+    ) -> "WorstCaseBounds":
         design = study.panel.design
         position = design.n_donors
+        check_choice("calibration", calibration, ("adaptive", "pooled"))
         if alpha is not None and radius is not None:
             raise PanelSCError("Give alpha or radius, but not both.")
         if alpha is not None:
-            check_fraction("alpha", alpha)
+            check_alpha(alpha)
             position = conformal_rank(design.n_donors, alpha, "donors")
         if radius is not None:
             check_positive("radius", radius)
         penalty = ellipsoid_penalty(study.estimator)
-        units = tuple(bound_units(design, position, radius, penalty))
+        units = tuple(bound_units(design, position, radius, penalty, calibration == "adaptive"))
         return cls(study, units, position / (design.n_donors + 1) if radius is None else None)
 
     @property
@@ -118,4 +121,11 @@ class WorstCaseBounds(TableDisplay):
         return plot_band(self._study.paths, table["lower"], table["upper"], label, ax)
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
-        return [f"Worst-case bounds on the ATT: {interval(self.att)}"], self.table, list(self.notes)
+        level = f" ({self.coverage:.1%})" if self.coverage else ""
+        heading = [
+            f"Worst-case bounds on the ATT{level}: {interval(self.att)}",
+            f"Worst-case error of this estimate: {number(self.att_worst_error)}",
+            f"Radius: {number(self.att_radius, 4)}. A radius of "
+            f"{number(self.breakdown_radius, 4)} would admit an ATT of zero.",
+        ]
+        return heading, self.table, list(self.notes)

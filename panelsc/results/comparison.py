@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from panelsc.data.periods import as_list
 from panelsc.errors import PanelSCError, show
-from panelsc.options import check_choice, check_flag, check_fraction
-from panelsc.results.exports import has_placebo_inference, reported_interval
+from panelsc.options import check_alpha, check_choice, check_flag
 from panelsc.results.fitted import Results
-from panelsc.text import interval, label, number
+from panelsc.results.placebo_store import Effort
+from panelsc.results.verdict import reported
+from panelsc.text import interval, label, level, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,7 +70,7 @@ class Comparison:
             if column == "lower" and column in table:
                 pairs = zip(table["lower"], table["upper"], strict=True)
                 cells = [interval(pair, 4) if pair[0] <= pair[1] else "n/a" for pair in pairs]
-                rows.append([f"{100 * (1 - self.alpha):g}% {title}", *cells])
+                rows.append([f"{level(self.alpha)} {title}", *cells])
             elif column in table:
                 rows.append([title, *(number(cell, 4) for cell in table[column])])
         header = ["", *map(label, table.index)]
@@ -79,9 +79,10 @@ class Comparison:
 
 _TITLES = {
     "att": "ATT",
+    "se": "Standard error",
     "lower": "interval",
+    "pvalue": "p-value",
     "interval": "Interval method",
-    "pvalue": "Placebo p-value",
     "pre_rmspe": "Pre RMSPE",
     "post_rmspe": "Post RMSPE",
     "method": "Method",
@@ -91,7 +92,14 @@ _TITLES = {
 }
 
 
-def compare(results: Any, *, alpha: float = 0.05, inference: bool = True) -> Comparison:
+def compare(
+    results: Any,
+    *,
+    alpha: float = 0.05,
+    inference: bool = True,
+    max_placebos: int | None = None,
+    n_jobs: int | None = None,
+) -> Comparison:
     """Set results side by side.
 
     Parameters
@@ -100,15 +108,23 @@ def compare(results: Any, *, alpha: float = 0.05, inference: bool = True) -> Com
     alpha : float
         One less the level of the intervals.
     inference : bool
-        Add each result's default interval and placebo p-value; for samplers, the posterior
-        interval. False skips those refits.
+        Add each result's standard error, interval and p-value, all from the adaptive test; for
+        samplers, the posterior's error and interval. False skips those refits.
+    max_placebos, n_jobs
+        As in `Results.placebo`.
     """
-    check_fraction("alpha", alpha)
+    check_alpha(alpha)
+    effort = Effort.read(max_placebos, 0, n_jobs)
     check_flag("inference", inference)
-    named, notes, rows = _name(results), list[str](), {}
+    named, notes, rows = _name(results), list[str](), dict[Any, dict[str, Any]]()
     for name, one in named.items():
         panel = one._study.panel
-        rows[name] = {"att": one.att} | (_inference(one, alpha, name, notes) if inference else {})
+        rows[name] = {"att": one.att}
+        if inference:
+            found = reported(one, alpha, effort)
+            rows[name] |= {"lower": found.lower, "upper": found.upper, "interval": found.method}
+            rows[name] |= {"pvalue": found.pvalue, "se": found.se}
+            notes += [f"{label(name)}: {text}" for text in found.notes]
         rows[name] |= {"pre_rmspe": one.pre_rmspe, "post_rmspe": one.post_rmspe}
         rows[name] |= {"method": one.method, "outcome": panel.outcome}
         rows[name] |= {"treated": len(panel.treated), "donors": len(panel.donors)}
@@ -130,18 +146,3 @@ def _name(results: Any) -> dict[Any, Results]:
             f"Two results use {show(max(names, key=names.count))}. Name them in a dict."
         )
     return dict(zip(names, values, strict=True))
-
-
-def _inference(results: Results, alpha: float, name: Any, notes: list[str]) -> dict[str, Any]:
-    row: dict[str, Any] = {"lower": np.nan, "upper": np.nan, "interval": "n/a", "pvalue": np.nan}
-    try:
-        found = reported_interval(results, alpha)
-        row |= {"lower": found.att[0], "upper": found.att[1], "interval": found.method}
-        notes += [f"{label(name)}: {text}" for text in found.notes]
-    except PanelSCError as error:
-        notes.append(f"{label(name)} has no interval. {error}")
-    try:
-        row["pvalue"] = results.pvalue if has_placebo_inference(results) else np.nan
-    except PanelSCError as error:
-        notes.append(f"{label(name)} has no p-value. {error}")
-    return row

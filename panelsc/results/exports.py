@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from panelsc.errors import PanelSCError
-from panelsc.results.interval import Interval
+from panelsc.errors import warn
+from panelsc.options import check_alpha
+from panelsc.results.placebo_store import Effort
 from panelsc.results.study import Study
+from panelsc.results.verdict import reported
 
 if TYPE_CHECKING:
     from panelsc.results.fitted import Results
@@ -17,39 +19,14 @@ if TYPE_CHECKING:
 STATISTICS = {"N": "Observations", "donors": "Donors", "pre_rmspe": "Pre RMSPE", "method": "Method"}
 
 
-def has_placebo_inference(results: "Results") -> bool:
-    """Slow methods are not refitted unasked, and report their posterior instead."""
-    return not results.estimator.capabilities.slow
-
-
-def coefficient_table(results: "Results") -> pd.DataFrame:
-    """The ATT with the placebos' standard deviation, and the placebo test's p-value."""
-    design = results._study.panel.design
-    if has_placebo_inference(results) and design.n_donors <= len(design.treated):
-        found = results.conf_int()
-        error, pvalue = found.se, found.pvalue
-    elif has_placebo_inference(results):
-        error, pvalue = results.conf_int(method="placebo_se").se, results.pvalue
-    else:
-        error, pvalue = results.posterior().att_sd, np.nan
-    lower, upper = default_interval(results, 0.05)
+def coefficient_table(results: "Results", effort: Effort) -> pd.DataFrame:
+    found = reported(results, 0.05, effort)
+    if np.isnan(found.se):
+        warn(" ".join(found.notes))
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = np.divide(results.att, error or 0.0)
-    row = {"b": results.att, "se": error, "t": ratio, "p": pvalue, "ci95l": lower, "ci95u": upper}
+        row = {"b": results.att, "se": found.se, "t": np.divide(results.att, found.se)}
+    row |= {"p": found.pvalue, "ci95l": found.lower, "ci95u": found.upper}
     return pd.DataFrame(row, index=pd.Index(["ATT"], name="Coefficient"))
-
-
-def reported_interval(results: "Results", alpha: float) -> Interval:
-    """The interval that tables show: the default one, or a sampler's posterior."""
-    return results.conf_int(alpha, None if has_placebo_inference(results) else "posterior")
-
-
-def default_interval(results: "Results", alpha: float) -> tuple[float, float]:
-    """For a table cell: NaN where the sample is too small for alpha."""
-    try:
-        return reported_interval(results, alpha).att
-    except PanelSCError:
-        return np.nan, np.nan
 
 
 def statistic(study: Study, key: str) -> Any:
@@ -73,15 +50,26 @@ class StatsmodelsView:
     pvalues: pd.Series
     nobs: int
     model: SimpleNamespace
+    _effort: Effort
 
     @classmethod
-    def of(cls, results: "Results", study: Study) -> "StatsmodelsView":
-        table, names = coefficient_table(results).rename_axis(None), ["ATT"]
+    def of(cls, results: "Results", effort: Effort) -> "StatsmodelsView":
+        study = results._study
+        table, names = coefficient_table(results, effort).rename_axis(None), ["ATT"]
         data = SimpleNamespace(param_names=names)
         model = SimpleNamespace(endog_names=study.panel.outcome, exog_names=names, data=data)
         return cls(
-            results, table["b"], table["se"], table["t"], table["p"], statistic(study, "N"), model
+            results,
+            table["b"],
+            table["se"],
+            table["t"],
+            table["p"],
+            statistic(study, "N"),
+            model,
+            effort,
         )
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        return pd.DataFrame([default_interval(self.results, alpha)], index=["ATT"])
+        check_alpha(alpha)
+        found = reported(self.results, alpha, self._effort)
+        return pd.DataFrame([(found.lower, found.upper)], index=["ATT"])

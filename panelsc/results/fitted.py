@@ -1,31 +1,36 @@
 """The results of a fit, the same for every method."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from panelsc.arrays import Floats
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError, warn
-from panelsc.estimators.base import Detail, Estimator
-from panelsc.estimators.declarations import spectrum
-from panelsc.inference.placebo import Placebos, run_placebos
-from panelsc.inference.ranking import ALTERNATIVES, STATISTICS, choose_statistic
-from panelsc.options import check_choice, check_flag, check_fraction, check_positive, read_count
-from panelsc.parallel import check_n_jobs
-from panelsc.results import cells, exports
+from panelsc.estimators.base import Estimator
+from panelsc.inference.calibration import SIDES
+from panelsc.inference.ranking import STATISTICS, STUDENTISED, choose_statistic
+from panelsc.options import (
+    check_alpha,
+    check_choice,
+    check_flag,
+    check_positive,
+    read_count,
+)
+from panelsc.results import exports
 from panelsc.results.bounds import WorstCaseBounds
 from panelsc.results.conformal import ConformalPValues
+from panelsc.results.estimates import Estimates
 from panelsc.results.interval import NULLS, Interval
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
+from panelsc.results.placebo_store import Effort, PlaceboStore
 from panelsc.results.posterior import Posterior
-from panelsc.results.read_only import ReadOnlyDict
+from panelsc.results.pretrend import PretrendTest
 from panelsc.results.robustness import Robustness
 from panelsc.results.stored import upgrade_cache
 from panelsc.results.study import Study
+from panelsc.results.verdict import has_placebo_inference
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -36,8 +41,6 @@ if TYPE_CHECKING:
 
     from panelsc.r.comparison import RComparison
 
-_Value = TypeVar("_Value")
-
 
 def fit_panel(estimator: Estimator, panel: Panel) -> "Results":
     study = Study.run(estimator, panel)
@@ -47,7 +50,7 @@ def fit_panel(estimator: Estimator, panel: Panel) -> "Results":
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results:
+class Results(Estimates):
     """A fitted synthetic control. A gap is the observed outcome less the counterfactual.
 
     With several treated units, paths are their mean: by event time if adoption is staggered.
@@ -57,110 +60,8 @@ class Results:
     _cache: dict[Any, Any] = field(default_factory=dict)
 
     @property
-    def method(self) -> str:
-        return self._study.estimator.name
-
-    @property
-    def estimator(self) -> Estimator:
-        return self._study.estimator
-
-    @property
-    def att(self) -> float:
-        """The mean gap over the treated cells."""
-        return self._study.effects.att
-
-    @property
-    def pre_rmspe(self) -> float:
-        """The root mean squared gap over all pre-periods, whatever `fit_periods` is."""
-        return self._study.effects.pre_rmspe
-
-    @property
-    def post_rmspe(self) -> float:
-        return self._study.effects.post_rmspe
-
-    @property
-    def observed(self) -> pd.Series:
-        return self._study.path(self._study.effects.observed, "observed")
-
-    @property
-    def counterfactual(self) -> pd.Series:
-        return self._study.path(self._study.effects.counterfactual, "counterfactual")
-
-    @property
-    def gaps(self) -> pd.Series:
-        return self._study.path(self._study.effects.gaps, "gap")
-
-    @property
-    def unit_gaps(self) -> pd.DataFrame:
-        """Gaps by period, with a column for each treated unit."""
-        gaps = self._study.panel.design.observed - self._study.estimate.counterfactual
-        return self._study.label(Detail(gaps.T, ("period", "treated")))
-
-    @property
-    def weights(self) -> pd.Series | None:
-        """Every donor's weight, or None. Several treated units count as they do in the ATT."""
-        weights = self._study.weights
-        return None if weights is None else self._study.label(Detail(weights, ("donor",)), "weight")
-
-    @property
-    def unit_weights(self) -> pd.DataFrame | None:
-        """Donor weights with a column for each treated unit, or None."""
-        weights = self._study.estimate.weights
-        if weights is None:
-            return None
-        return self._study.label(Detail(weights.T, ("donor", "treated")))
-
-    @property
-    def time_weights(self) -> Any:
-        """The pre-periods' weights in "sdid"; None for other methods."""
-        return self.details.get("time_weights")
-
-    @property
-    def v(self) -> Any:
-        """The predictors' weights, which sum to one; None without predictors."""
-        return self.details.get("v")
-
-    @property
-    def balance(self) -> pd.DataFrame | None:
-        """Each predictor for the `treated` unit, its `synthetic` control and the `donor_mean`."""
-        return self.details.get("balance")
-
-    @property
-    def loss_v(self) -> Any:
-        """The mean squared gap over the fit periods; None without predictors."""
-        return self.details.get("loss_v")
-
-    @property
-    def loss_w(self) -> Any:
-        """The V-weighted squared gap in the standardised predictors; None without predictors."""
-        return self.details.get("loss_w")
-
-    @property
-    def tuning(self) -> Mapping[str, Any]:
-        """Every value that was chosen for the user."""
-        return ReadOnlyDict(self._study.gather("tuning"))
-
-    @property
-    def details(self) -> Mapping[str, Any]:
-        """Whatever else the method estimated."""
-        return ReadOnlyDict(self._study.gather("details"))
-
-    @property
-    def diagnostics(self) -> Mapping[str, str]:
-        """Remarks on the data, convergence and fit, by code. Empty when there are none."""
-        study = self._study
-        return ReadOnlyDict(
-            {
-                **study.panel.notes,
-                **study.panel.cautions,
-                **study.messages("warnings"),
-                **study.messages("notes"),
-            }
-        )
-
-    @property
     def pvalue(self) -> float:
-        """``placebo().pvalue``."""
+        """``placebo().pvalue``: Abadie's for one treated unit, and for several the ATT's."""
         return self.placebo().pvalue
 
     def placebo(
@@ -170,46 +71,62 @@ class Results:
         statistic: str | None = None,
         mspe_limit: float | None = None,
         include_treated: bool = False,
+        draw_from: str | None = None,
         max_placebos: int | None = None,
         seed: int = 0,
         n_jobs: int | None = None,
     ) -> PlaceboTest:
-        """Refit with donors in the treated units' place, and rank the real effect among theirs.
+        """Refit with other units in the treated ones' place, and rank the effect among theirs.
 
         Parameters
         ----------
         alternative : {"two-sided", "less", "greater"}
             A one-sided test counts only the gaps of that sign.
-        statistic : {"rmspe_ratio", "post_rmspe", "path_score"}, optional
-            By default the post/pre RMSPE ratio, unless the pre-period fit is perfect.
+        statistic : {"rmspe_ratio", "post_rmspe", "path_score", "studentised_att"}, optional
+            By default the studentised ATT for several treated units. For one it is Abadie's
+            post/pre RMSPE ratio, unless the pre-period fit is perfect.
         mspe_limit : float, optional
             Leave out placebos whose pre-period MSPE is above this multiple of the treated unit's.
         include_treated : bool
-            Let the really treated units be donors to the placebos.
+            Let the really treated units be donors to placebos that are drawn from the donors.
+        draw_from : {"donors", "all"}, optional
+            Who plays the treated units. By default the donors for one, and all units for several.
         max_placebos : int, optional
             Sample this many, using `seed`. By default every donor, or 199 assignments of
             several treated units.
         n_jobs : int, optional
             Workers for the refits; -1 for all cores. The numbers do not depend on it.
         """
-        check_choice("alternative", alternative, ALTERNATIVES)
+        check_choice("alternative", alternative, SIDES)
         check_flag("include_treated", include_treated)
         if statistic is not None:
             check_choice("statistic", statistic, STATISTICS)
         if mspe_limit is not None:
             check_positive("mspe_limit", mspe_limit)
-        study, refits = self._study, (include_treated, max_placebos, seed)
-        test = (choose_statistic(study.effects, statistic), alternative, mspe_limit)
-        runs = self._placebo_runs(*refits, n_jobs)
-        return self._cached(
-            ("ranking", *refits, *test), lambda: PlaceboTest.rank(study, runs, *test)
-        )
+        store, effort = self._store, Effort.read(max_placebos, seed, n_jobs)
+        several = len(self._study.panel.design.treated) > 1
+        draw_from = ("all" if several else "donors") if draw_from is None else draw_from
+        check_choice("draw_from", draw_from, ("donors", "all"))
+        if statistic is None and several and draw_from == "all":
+            statistic = STUDENTISED
+        elif statistic == STUDENTISED and several and draw_from == "donors":
+            raise PanelSCError(
+                "With several treated units, 'studentised_att' draws from all units."
+            )
+        test = (choose_statistic(self._study.effects, statistic), alternative, mspe_limit)
+        if draw_from == "all":
+            runs = store.of_all_units(effort, net_of_effect=statistic == STUDENTISED)
+        else:
+            runs = store.of_donors(effort, include_treated)
+        key = ("ranking", draw_from, include_treated, *effort.key, *test)
+        return store.remember(key, lambda: PlaceboTest.rank(store, runs, *test))
 
     def conf_int(
         self,
         alpha: float = 0.05,
         method: str | None = None,
         *,
+        simultaneous: bool = False,
         draws: int = 200,
         max_placebos: int | None = None,
         seed: int = 0,
@@ -220,29 +137,51 @@ class Results:
         Parameters
         ----------
         method : str, optional
-            "placebo", "placebo_scaled", "placebo_se", "jackknife", "bootstrap", "conformal",
-            "prediction" or "posterior". By default "placebo", or "jackknife" when the treated
-            units are too many for the donors to stand in for.
+            "adaptive" (the default), "placebo", "placebo_scaled", "placebo_se", "jackknife",
+            "bootstrap", "conformal", "prediction" or "posterior".
+        simultaneous : bool
+            Widen the periods' intervals to a band that holds the whole path. For "adaptive".
         draws : int
             The replications of "bootstrap" and "prediction".
         max_placebos, seed, n_jobs
             As in `placebo`.
         """
-        check_fraction("alpha", alpha)
-        draws = read_count("draws", draws, 2)
-        seed = read_count("seed", seed, 0)
-        design = self._study.panel.design
-        if method is None:
-            method = "jackknife" if 1 < design.n_donors <= len(design.treated) else "placebo"
-        check_choice("method", method, NULLS)
+        check_alpha(alpha)
+        check_flag("simultaneous", simultaneous)
+        chosen, draws = "adaptive" if method is None else method, read_count("draws", draws, 2)
+        check_choice("method", chosen, NULLS)
+        store, effort = self._store, Effort.read(max_placebos, seed, n_jobs)
+        key = ("limits", alpha, chosen, simultaneous, draws, *effort.key)
+        if chosen == "adaptive":
+            return store.remember(
+                key, lambda: Interval.adaptive(store, alpha, simultaneous, effort)
+            )
+        if simultaneous:
+            raise PanelSCError("simultaneous=True needs the default method, 'adaptive'.")
+        return store.remember(key, lambda: Interval.compute(store, chosen, alpha, draws, effort))
 
-        def placebos() -> Placebos:
-            return self._placebo_runs(False, max_placebos, seed, n_jobs)
+    def pretrend_test(
+        self,
+        leads: int | None = None,
+        *,
+        max_placebos: int | None = None,
+        seed: int = 0,
+        n_jobs: int | None = None,
+    ) -> PretrendTest:
+        """Test whether the treated units had parted from their counterfactual before treatment.
 
-        return self._cached(
-            ("limits", alpha, method, draws, str(max_placebos), seed),
-            lambda: Interval.compute(self._study, method, alpha, placebos, draws, seed, n_jobs),
-        )
+        Parameters
+        ----------
+        leads : int, optional
+            The last so many pre-periods are predicted from the earlier ones. By default a third
+            of them, and no more than there are post-periods.
+        max_placebos, seed, n_jobs
+            As in `placebo`.
+        """
+        count = None if leads is None else read_count("leads", leads)
+        store, effort = self._store, Effort.read(max_placebos, seed, n_jobs)
+        key = ("pretrend", count, *effort.key)
+        return store.remember(key, lambda: PretrendTest.run(store, count, effort))
 
     def conformal_test(self, effect: Any = 0.0) -> ConformalPValues:
         """Joint and per-period p-values for an effect: one number, or one for each post-period."""
@@ -271,6 +210,8 @@ class Results:
         t0: Any = None,
         methods: Any = None,
         covariates: bool = False,
+        alpha: float = 0.05,
+        max_placebos: int | None = None,
         n_jobs: int | None = None,
     ) -> Robustness:
         """Placebos in space and time, leave-one-out and other estimators, in one table and figure.
@@ -287,11 +228,17 @@ class Results:
             outcomes only, since one method's harmless predictor is another's biased covariate.
         """
         check_flag("covariates", covariates)
-        check_n_jobs(n_jobs)
-        return Robustness.run(self, t0, methods, covariates, n_jobs)
+        check_alpha(alpha)
+        return Robustness.run(
+            self, t0, methods, covariates, alpha, Effort.read(max_placebos, 0, n_jobs)
+        )
 
     def worst_case_bounds(
-        self, alpha: float | None = None, radius: float | None = None
+        self,
+        alpha: float | None = None,
+        radius: float | None = None,
+        *,
+        calibration: str = "adaptive",
     ) -> WorstCaseBounds:
         """Bounds on the counterfactual, from the ellipsoid that the donors span.
 
@@ -302,8 +249,10 @@ class Results:
             wide as the hardest donor to predict needs.
         radius : float, optional
             Use this ellipsoid instead. No probability is then attached.
+        calibration : {"adaptive", "pooled"}
+            Size the band for this unit's own volatility, or for a typical donor's.
         """
-        return WorstCaseBounds.compute(self._study, alpha, radius)
+        return WorstCaseBounds.compute(self._study, alpha, radius, calibration)
 
     def posterior(self, alpha: float = 0.05) -> Posterior:
         """The model's own predictive distribution, with central 1 - alpha intervals.
@@ -312,16 +261,14 @@ class Results:
         """
         return Posterior.compute(self._study, alpha)
 
-    def tidy(self) -> pd.DataFrame:
-        """One row for each treated unit and period."""
-        return cells.tidy(self._study)
-
-    def effects(self, by: str = "unit") -> pd.DataFrame:
-        """The mean gap over the treated cells of each "unit", "cohort", "event_time" or "time"."""
-        check_choice("by", by, cells.GROUPS)
-        return cells.effects_by(self._study, by)
-
-    def summary(self, placebo: bool | None = None) -> "Summary":
+    def summary(
+        self,
+        placebo: bool | None = None,
+        *,
+        alpha: float = 0.05,
+        max_placebos: int | None = None,
+        n_jobs: int | None = None,
+    ) -> "Summary":
         """Tables that print as text, with `as_html()`, `as_latex()` and `as_csv()`.
 
         ``placebo=False`` skips the placebo refits. Samplers skip them unless ``placebo=True``.
@@ -329,38 +276,31 @@ class Results:
         from panelsc.results.summary import summarize
 
         if placebo is None:
-            placebo = exports.has_placebo_inference(self)
+            placebo = has_placebo_inference(self)
         check_flag("placebo", placebo)
-        return summarize(self, self._study, placebo)
+        check_alpha(alpha)
+        return summarize(self, placebo, alpha, Effort.read(max_placebos, 0, n_jobs))
 
-    def plot(self, kind: str = "path", ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self,
+        kind: str = "path",
+        ax: "Axes | None" = None,
+        *,
+        alpha: float | None = None,
+        simultaneous: bool = False,
+        max_placebos: int | None = None,
+        n_jobs: int | None = None,
+    ) -> "Axes":
         """Draw a figure and return its axes.
 
         `kind` is "path", "gaps", "weights", "placebo", "bounds", "event_study", "posterior" or
         "singular_values".
         """
-        from panelsc.report import plots
+        from panelsc.results.figures import draw
 
-        def needed(value: _Value | None, what: str) -> _Value:
-            if value is None:
-                raise PanelSCError(f"{self.method!r} has no {what} to plot.")
-            return value
-
-        def singular_values() -> tuple[Floats, int]:
-            return needed(spectrum(self.estimator, self._study.estimate.fits[0]), "singular values")
-
-        figures: dict[str, Callable[[], Axes]] = {
-            "path": lambda: plots.plot_path(self._study.paths, ax),
-            "gaps": lambda: plots.plot_gaps(self._study.paths, ax),
-            "weights": lambda: plots.plot_weights(needed(self.weights, "donor weights"), ax),
-            "placebo": lambda: self.placebo().plot(ax),
-            "bounds": lambda: self.worst_case_bounds().plot(ax),
-            "event_study": lambda: self.conf_int().plot(ax),
-            "posterior": lambda: self.posterior().plot(ax),
-            "singular_values": lambda: plots.plot_singular_values(*singular_values(), ax),
-        }
-        check_choice("kind", kind, figures)
-        return figures[kind]()
+        given = {"alpha": alpha, "max_placebos": max_placebos, "n_jobs": n_jobs}
+        given |= {"simultaneous": simultaneous or None}
+        return draw(self, kind, ax, {name: one for name, one in given.items() if one is not None})
 
     def compare_with_r(self) -> "RComparison":
         """Run R's Synth on the same problem through rpy2, and set its answer beside this one."""
@@ -374,13 +314,15 @@ class Results:
 
         return write_script(self._study, folder)
 
-    def to_statsmodels(self) -> exports.StatsmodelsView:
-        """An object for statsmodels' `summary_col`: the ATT, its placebo spread and p-value."""
-        return exports.StatsmodelsView.of(self, self._study)
+    def to_statsmodels(
+        self, *, max_placebos: int | None = None, n_jobs: int | None = None
+    ) -> exports.StatsmodelsView:
+        """An object for statsmodels' `summary_col`: the ATT, its standard error and p-value."""
+        return exports.StatsmodelsView.of(self, Effort.read(max_placebos, 0, n_jobs))
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        return exports.coefficient_table(self)
+        return exports.coefficient_table(self, Effort())
 
     @property
     def __maketables_depvar__(self) -> str:
@@ -406,22 +348,6 @@ class Results:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _cache=upgrade_cache(state["_cache"]))
 
-    def _placebo_runs(
-        self, include_treated: bool, limit: int | None, seed: int, n_jobs: int | None
-    ) -> Placebos:
-        seed = read_count("seed", seed, 0)
-        if limit is not None:
-            limit = read_count("max_placebos", limit)
-        study = self._study
-
-        def run() -> Placebos:
-            found = run_placebos(study.estimator, study.panel, include_treated, limit, seed, n_jobs)
-            study.alert(found.remarks)
-            return found
-
-        return self._cached(("placebos", include_treated, limit, seed), run)
-
-    def _cached(self, key: Any, compute: Callable[[], _Value]) -> _Value:
-        if key not in self._cache:
-            self._cache[key] = compute()
-        return self._cache[key]
+    @property
+    def _store(self) -> PlaceboStore:
+        return PlaceboStore(self._study, self._cache)

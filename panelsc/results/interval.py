@@ -1,22 +1,23 @@
 """Confidence intervals for the effect, by any method, with labels."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from panelsc.arrays import Mask
 from panelsc.inference import intervals
+from panelsc.inference.calibration import ENOUGH_TO_RANK
 from panelsc.inference.conformal import ConformalTest
 from panelsc.inference.intervals import Limits
-from panelsc.inference.placebo import Placebos
 from panelsc.inference.prediction import prediction_limits
 from panelsc.inference.resampling import bootstrap_errors, jackknife_errors
 from panelsc.results.display import TableDisplay
+from panelsc.results.placebo_store import Effort, PlaceboStore
 from panelsc.results.posterior import Posterior
 from panelsc.results.study import Study
-from panelsc.text import interval
+from panelsc.text import interval, level, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 _EXCHANGEABLE = "the treated units are exchangeable with the donors"
 _NORMAL = "the effect is the stated one; its estimate is normal, and units are independent draws"
 NULLS = {
+    "adaptive": f"the effect is the stated one, and {_EXCHANGEABLE}, once each is scaled by how "
+    "hard it is to predict",
     "placebo": f"the effect is the stated one, and {_EXCHANGEABLE}",
     "placebo_scaled": f"the effect is the stated one, and {_EXCHANGEABLE} up to scale",
     "placebo_se": f"the effect is the stated one, its estimate is normal, and {_EXCHANGEABLE}",
@@ -38,50 +41,58 @@ NULLS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Interval(TableDisplay):
-    """Intervals for the effect in each post-period, each on its own, and for the ATT.
+    """Intervals for the effect in each post-period, and for the ATT.
 
     Attributes
     ----------
     method : how they were made.
     alpha : one less their level.
+    simultaneous : whether the periods' intervals hold all at once.
     """
 
     _study: Study
     _limits: Limits
     method: str
     alpha: float
+    simultaneous: bool = False
+    _before: Limits | None = None
+
+    @classmethod
+    def adaptive(
+        cls, store: PlaceboStore, alpha: float, simultaneous: bool, effort: Effort
+    ) -> "Interval":
+        placebos = store.usual(effort)
+        test, remarks = store.test(placebos), dict(placebos.remarks)
+        test.check_alpha(alpha)
+        if test.n_placebos < ENOUGH_TO_RANK:
+            remarks["few_placebos"] = few_placebos(test.n_placebos)
+        after, before = (one.limits(alpha, simultaneous) for one in (test.after(), test.before()))
+        limits = after.then(test.att().limits(alpha), remarks)
+        return cls(store.study, limits, "adaptive", alpha, simultaneous, before)
 
     @classmethod
     def compute(
-        cls,
-        study: Study,
-        method: str,
-        alpha: float,
-        placebos: Callable[[], Placebos],
-        draws: int,
-        seed: int,
-        n_jobs: int | None,
+        cls, store: PlaceboStore, method: str, alpha: float, draws: int, effort: Effort
     ) -> "Interval":
+        study, (_, seed, n_jobs) = store.study, effort
         estimator, panel, post = study.estimator, study.panel, study.timeline.post
         centre = intervals.estimates(study.effects, post)
         if method in ("placebo", "placebo_scaled"):
-            limits = intervals.placebo_limits(
-                study.effects, placebos(), post, alpha, method != "placebo"
-            )
+            runs, scaled = store.of_donors(effort), method != "placebo"
+            limits = intervals.placebo_limits(study.effects, runs, post, alpha, scaled)
         elif method == "placebo_se":
-            limits = Limits.normal(centre, alpha, *intervals.placebo_errors(placebos(), post))
+            errors = intervals.placebo_errors(store.of_donors(effort), post)
+            limits = Limits.normal(centre, alpha, *errors)
         elif method == "jackknife":
             limits = Limits.normal(centre, alpha, *jackknife_errors(estimator, panel, n_jobs))
         elif method == "bootstrap":
-            limits = Limits.normal(
-                centre, alpha, *bootstrap_errors(estimator, panel, draws, seed, n_jobs)
-            )
+            errors = bootstrap_errors(estimator, panel, draws, seed, n_jobs)
+            limits = Limits.normal(centre, alpha, *errors)
         elif method == "conformal":
             limits = ConformalTest.prepare(estimator, panel, study.estimate).limits(alpha, n_jobs)
         elif method == "prediction":
-            limits = prediction_limits(
-                estimator, panel.design, study.estimate.fits[0], alpha, draws, seed
-            )
+            fit = study.estimate.fits[0]
+            limits = prediction_limits(estimator, panel.design, fit, alpha, draws, seed)
         else:
             limits = Posterior.compute(study, alpha).effect_limits()
         if not method.startswith("placebo"):  # The placebos have given their own warnings.
@@ -109,19 +120,16 @@ class Interval(TableDisplay):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By post-period: `effect`, `lower`, `upper`, and `se` and `pvalue` where there are any."""
-        limits, post = self._limits, self._study.timeline.post
-        columns = {
-            "lower": limits.lower,
-            "upper": limits.upper,
-            "se": limits.errors,
-            "pvalue": limits.pvalues,
-        }
-        return pd.DataFrame(
-            {"effect": self._study.effects.gaps[post]}
-            | {name: values[:-1] for name, values in columns.items() if values is not None},
-            index=self._study.steps[post],
-        )
+        """By post-period: `effect`, `lower`, `upper`, and `se` and `pvalue` where there are any.
+
+        The default method adds the number of treated `units` behind each row.
+        """
+        return self._table(self._limits, self._study.timeline.post)
+
+    @property
+    def pre_table(self) -> pd.DataFrame | None:
+        """The same for the gaps before treatment. None but for the default method."""
+        return None if self._before is None else self._table(self._before, self._study.timeline.pre)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -129,19 +137,40 @@ class Interval(TableDisplay):
         return tuple((self._limits.remarks or {}).values())
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """An event study: the gap at each step, with these intervals after treatment."""
-        from panelsc.report.plots import plot_event_study
+        """An event study: the gap at each step, with these intervals."""
+        from panelsc.report.event_study import plot_event_study
 
-        limits = np.array([self._limits.lower[:-1], self._limits.upper[:-1]])
-        name = f"{100 * (1 - self.alpha):g}% interval ({self.method})"
+        timeline = self._study.timeline
+        limits = np.full((len(timeline.event_times), 2), np.nan)
+        for table, steps in ((self.table, timeline.post), (self.pre_table, timeline.pre)):
+            if table is not None:
+                limits[steps] = table[["lower", "upper"]]
+        kind = "band for the whole path" if self.simultaneous else "interval"
+        name = f"{level(self.alpha)} {kind} ({self.method})"
+        study = self._study
         return plot_event_study(
-            self._study.paths, self._study.timeline.event_times, limits, name, ax
+            study.paths, timeline.event_times, limits, study.unit_counts, name, ax
         )
+
+    def _table(self, limits: Limits, steps: Mask) -> pd.DataFrame:
+        study, found = self._study, (limits.lower, limits.upper, limits.errors, limits.pvalues)
+        columns = {"effect": study.effects.gaps[steps]}
+        for name, values in zip(("lower", "upper", "se", "pvalue"), found, strict=True):
+            if values is not None:
+                columns[name] = values[: steps.sum()]
+        table = pd.DataFrame(columns, index=study.steps[steps])
+        return table if self._before is None else table.assign(units=study.unit_counts[steps])
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
-        heading = f"{100 * (1 - self.alpha):g}% interval for the ATT: {interval(self.att)}"
-        return (
-            [heading, f"Method: {self.method}", f"Null: {self.null}"],
-            self.table,
-            list(self.notes),
-        )
+        heading = f"{level(self.alpha)} interval for the ATT: {interval(self.att)}"
+        if self.method == "adaptive":
+            heading += f", with standard error {number(self.se)} and p = {self.pvalue:.4g}"
+        method = self.method + (", with a band for the whole path" if self.simultaneous else "")
+        return [heading, f"Method: {method}", f"Null: {self.null}"], self.table, list(self.notes)
+
+
+def few_placebos(count: int) -> str:
+    return (
+        f"With only {count} placebo{'s' * (count != 1)}, the interval and its p-value come from "
+        f"Student's t on {count / 2:g} degrees of freedom, which is an approximation."
+    )

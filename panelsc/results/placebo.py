@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from panelsc.inference.calibration import ENOUGH_TO_RANK
 from panelsc.inference.effects import Effects
 from panelsc.inference.placebo import PlaceboRun, Placebos
-from panelsc.inference.ranking import Ranking, rank
+from panelsc.inference.ranking import STATISTICS, STUDENTISED, Ranking, rank, well_fitted
 from panelsc.results.display import TableDisplay
+from panelsc.results.interval import few_placebos
+from panelsc.results.placebo_store import PlaceboStore
 from panelsc.results.study import Study
 
 if TYPE_CHECKING:
@@ -18,13 +21,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PlaceboTest(TableDisplay):
-    """A test of the sharp null that treatment changed no outcome.
+    """The real effect ranked among those of units that were only said to be treated.
 
-    p = (1 + placebos at least as extreme) / (1 + placebos).
+    p = (1 + placebos at least as extreme) / (1 + placebos). For "studentised_att" with fewer than
+    19 placebos it comes from Student's t instead.
 
     Attributes
     ----------
-    statistic : "rmspe_ratio", "post_rmspe" or "path_score".
+    statistic : "rmspe_ratio", "post_rmspe", "path_score" or "studentised_att".
     alternative : "two-sided", "less" or "greater".
     """
 
@@ -38,16 +42,20 @@ class PlaceboTest(TableDisplay):
     @classmethod
     def rank(
         cls,
-        study: Study,
+        store: PlaceboStore,
         placebos: Placebos,
         statistic: str,
         alternative: str,
         mspe_limit: float | None,
     ) -> "PlaceboTest":
-        rows = study.panel.design.rows
+        study, rows = store.study, store.study.panel.design.rows
         runs = sorted(placebos.runs, key=lambda run: rows[run.donors].tolist())
         effects = [study.effects, *(run.effects for run in runs)]
-        ranking = rank(effects, study.timeline.post, statistic, alternative, mspe_limit)
+        if statistic == STUDENTISED:
+            test = store.test(placebos._replace(runs=runs))
+            ranking = test.ranking(alternative, well_fitted(effects, mspe_limit))
+        else:
+            ranking = rank(effects, study.timeline.post, statistic, alternative, mspe_limit)
         remarks = tuple(placebos.remarks.values())
         return cls(study, tuple(runs), ranking, statistic, alternative, remarks)
 
@@ -69,7 +77,7 @@ class PlaceboTest(TableDisplay):
     @property
     def min_pvalue(self) -> float:
         """The smallest p-value that this many placebos can give."""
-        return 1 / (1 + self.n_placebos)
+        return 0.0 if self._is_approximate else 1 / (1 + self.n_placebos)
 
     @property
     def gaps(self) -> pd.DataFrame:
@@ -97,7 +105,7 @@ class PlaceboTest(TableDisplay):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the p-value should know."""
-        notes = []
+        notes = [few_placebos(self.n_placebos)] if self._is_approximate else []
         if self.statistic == "post_rmspe" and self._study.effects.fits_perfectly:
             notes.append(
                 "The pre-period fit is perfect, so placebos are ranked by post-period RMSPE and "
@@ -122,11 +130,18 @@ class PlaceboTest(TableDisplay):
         return plot_placebos(self._study.paths, self.gaps.to_numpy()[:, 1:], ax)
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        name = "Adaptive test" if self.statistic == STUDENTISED else "Abadie's placebo test"
         heading = (
-            f"Placebo test: p = {self.pvalue:.4g} ({self.alternative}, {self.statistic}), with "
-            f"{self.n_placebos} placebos; the smallest attainable is {self.min_pvalue:.4g}"
+            f"{name}: p = {self.pvalue:.4g} ({self.alternative}, by the "
+            f"{STATISTICS[self.statistic]}), with {self.n_placebos} placebos"
         )
+        if not self._is_approximate:
+            heading += f"; the smallest attainable is {self.min_pvalue:.4g}"
         return [heading], self.table, list(self.notes)
+
+    @property
+    def _is_approximate(self) -> bool:
+        return self.statistic == STUDENTISED and self.n_placebos < ENOUGH_TO_RANK
 
     @property
     def _effects(self) -> list[Effects]:

@@ -10,10 +10,10 @@ from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
 from panelsc.inference.intervals import Limits
 from panelsc.inference.posterior import joint_draws, summarise
-from panelsc.options import check_fraction
+from panelsc.options import check_alpha
 from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
-from panelsc.text import interval
+from panelsc.text import interval, level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,7 @@ class Posterior(TableDisplay):
 
     @classmethod
     def compute(cls, study: Study, alpha: float) -> "Posterior":
-        check_fraction("alpha", alpha)
+        check_alpha(alpha)
         if study.estimate.fits[0].posterior is None:
             raise PanelSCError(f"{study.estimator.name!r} has no posterior distribution.")
         cells = study.estimate.counterfactual[study.panel.design.treated]
@@ -88,9 +88,7 @@ class Posterior(TableDisplay):
         return plot_band(self._study.paths, table["lower"], table["upper"], name, ax)
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
-        heading = (
-            f"{100 * (1 - self.alpha):g}% posterior interval for the ATT: {interval(self.att)}"
-        )
+        heading = f"{level(self.alpha)} posterior interval for the ATT: {interval(self.att)}"
         return [heading, "The untreated outcome:"], self.table, []
 
     def _sums(self) -> pd.DataFrame | None:

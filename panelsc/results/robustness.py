@@ -15,12 +15,13 @@ from panelsc.estimators.base import Estimator
 from panelsc.estimators.declarations import needs_predictors
 from panelsc.estimators.registry import read_methods, usual_rivals
 from panelsc.results.display import TableDisplay
-from panelsc.results.exports import has_placebo_inference
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
+from panelsc.results.placebo_store import Effort
 from panelsc.results.read_only import ReadOnlyDict
 from panelsc.results.study import Study
-from panelsc.text import label, number
+from panelsc.results.verdict import Verdict, has_placebo_inference, verdict
+from panelsc.text import interval, label, level, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from panelsc.results.fitted import Results
 
 _COLUMNS = ["att", "pre_rmspe", "post_rmspe"]
+_TESTS = ["pvalue", "att_lower", "att_upper", "att_pvalue"]
+_UNTESTED = [np.nan] * len(_TESTS)
 _LISTED_DONORS = 10
 _OUTCOMES_ONLY = (
     "The other estimators use the outcomes only. covariates=True gives them the terms after the "
@@ -54,10 +57,18 @@ class Robustness(TableDisplay):
     leave_one_out: LeaveOneOut | None
     rivals: Mapping[str, "Results"]
     notes: tuple[str, ...]
+    alpha: float = 0.05
+    _effort: Effort = Effort()  # noqa: RUF009
 
     @classmethod
     def run(
-        cls, results: "Results", t0: Any, methods: Any, covariates: bool, n_jobs: int | None
+        cls,
+        results: "Results",
+        t0: Any,
+        methods: Any,
+        covariates: bool,
+        alpha: float,
+        effort: Effort,
     ) -> "Robustness":
         panel, notes = replace(results._study.panel, cautions={}), list[str]()
         if methods is None:
@@ -97,26 +108,39 @@ class Robustness(TableDisplay):
             for name, estimator in read_methods(methods).items()
         }
         rivals = {name: one for name, one in rivals.items() if one is not None}
-        placebo = attempt("The placebo test", partial(results.placebo, n_jobs=n_jobs))
-        dropped = attempt("Leave-one-out", partial(results.leave_one_out, n_jobs=n_jobs))
+        placebo = attempt("The placebo test", partial(results.placebo, **effort.options))
+        dropped = attempt("Leave-one-out", partial(results.leave_one_out, n_jobs=effort.n_jobs))
+        notes += verdict(results, alpha, effort).notes if placebo else ()
         notes += [note for check in (placebo, dropped) if check for note in check.notes]
         for name, other in {"Placebo in time": backdated, **rivals}.items():
             if placebo is not None and other is not None and has_placebo_inference(other):
                 test = attempt(
-                    f"A p-value of {other.method}", partial(other.placebo, n_jobs=n_jobs)
+                    f"A p-value of {other.method}", partial(other.placebo, **effort.options)
                 )
                 notes += [f"{name}: {note}" for note in (test._remarks if test else ())]
-        return cls(results, placebo, backdated, dropped, ReadOnlyDict(rivals), tuple(notes))
+        return cls(
+            results,
+            placebo,
+            backdated,
+            dropped,
+            ReadOnlyDict(rivals),
+            tuple(dict.fromkeys(notes)),
+            alpha,
+            effort,
+        )
 
     @property
     def table(self) -> pd.DataFrame:
-        """The ATT, the fit and the placebo p-value, by check and variant."""
+        """The ATT, the fit and `Results.pvalue`, by check and variant.
+
+        `att_lower`, `att_upper` and `att_pvalue` are the adaptive test's.
+        """
         rows = {("estimate", self._results.method): self._row(self._results)}
         if self.placebo is not None:
             placebos = self.placebo.table.query("not treated")
             rows["placebo in space", f"median of {len(placebos)}"] = [
                 *placebos[_COLUMNS].median(),
-                np.nan,
+                *_UNTESTED,
             ]
         if self.backdated is not None:
             panel = self.backdated._study.panel
@@ -129,24 +153,37 @@ class Robustness(TableDisplay):
                     np.unique([dropped["att"].argmin(), dropped["att"].argmax()])
                 ]
             rows |= {
-                ("leave one out", label(donor)): [*row, np.nan] for donor, row in dropped.iterrows()
+                ("leave one out", label(donor)): [*row, *_UNTESTED]
+                for donor, row in dropped.iterrows()
             }
         rows |= {
             ("other estimator", str(name)): self._row(rival) for name, rival in self.rivals.items()
         }
         index = pd.MultiIndex.from_tuples(rows, names=["check", "variant"])
-        return pd.DataFrame(list(rows.values()), index, [*_COLUMNS, "pvalue"])
+        return pd.DataFrame(list(rows.values()), index, _COLUMNS + _TESTS)
 
     def summary(self) -> "Summary":
         """The table as text, with `as_html()`, `as_latex()` and `as_csv()`."""
         from panelsc.report.tables import Report, Table
 
-        rows = [
-            (*key, *(number(cell, 4) if np.isfinite(cell) else "" for cell in row))
-            for key, row in self.table.iterrows()
-        ]
-        header = ("Check", "Variant", "ATT", "Pre RMSPE", "Post RMSPE", "p-value")
-        return Report([Table("Robustness", rows, "llrrrr", header)], self._parts()[2])
+        table = self.table
+        ends = zip(table["att_lower"], table["att_upper"], strict=True)
+        numbers = table.map(lambda cell: "" if np.isnan(cell) else number(cell, 4))
+        columns = {
+            "Check": table.index.get_level_values("check"),
+            "Variant": table.index.get_level_values("variant"),
+            "ATT": numbers["att"],
+            f"{level(self.alpha)} interval": [
+                "" if np.isnan(one[0]) else interval(one, 4) for one in ends
+            ],
+            "p-value": numbers["att_pvalue"],
+            "Pre RMSPE": numbers["pre_rmspe"],
+            "Post RMSPE": numbers["post_rmspe"],
+        }
+        if self._is_abadies:
+            columns["Abadie's p"] = numbers["pvalue"]
+        rows, aligns = list(zip(*columns.values(), strict=True)), "ll".ljust(len(columns), "r")
+        return Report([Table("Robustness", rows, aligns, list(columns))], self._parts()[2])
 
     def plot(self) -> "Figure":
         """One figure, with a panel for each check."""
@@ -163,12 +200,18 @@ class Robustness(TableDisplay):
         panels: dict[str, Any] = {title: one and one.plot for title, one in checks.items()}
         return plot_grid(panels | {"Other estimators": partial(plot_overlay, paths, "path")})
 
+    @property
+    def _is_abadies(self) -> bool:
+        return len(self._results._study.panel.design.treated) == 1
+
     def _row(self, results: "Results") -> list[float]:
-        pvalue = np.nan
+        pvalue, found = np.nan, Verdict()
         if results is self._results or has_placebo_inference(results):
+            found = verdict(results, self.alpha, self._effort)
             with suppress(PanelSCError):
-                pvalue = results.pvalue
-        return [results.att, results.pre_rmspe, results.post_rmspe, pvalue]
+                pvalue = results.placebo(**self._effort.options).pvalue
+        fit = [results.att, results.pre_rmspe, results.post_rmspe]
+        return [*fit, pvalue, found.lower, found.upper, found.pvalue]
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         notes = list(self.notes)
@@ -179,4 +222,7 @@ class Robustness(TableDisplay):
             notes.append(
                 f"Of {count} donors left out, the two that give the extreme ATTs are shown."
             )
-        return [], self.table, notes
+        table = self.table
+        if self._is_abadies:
+            return [], table.rename(columns={"pvalue": "Abadie's p"}), notes
+        return [], table.drop(columns="pvalue"), notes

@@ -70,6 +70,10 @@ class Study:
         return cells / cells.sum()
 
     @property
+    def unit_counts(self) -> Ints:
+        return self.timeline.count(~np.isnan(self.panel.design.observed))
+
+    @property
     def observed_mean(self) -> float:
         """The mean outcome over the treated cells."""
         return mean_of_seen(self.panel.design.observed[self.panel.design.treated])

@@ -11,35 +11,37 @@ from panelsc.estimators.declarations import describe
 from panelsc.inference.effects import root_mean_square
 from panelsc.inference.ranking import STATISTICS
 from panelsc.report.tables import Report, Table
-from panelsc.text import interval, label, number, span
+from panelsc.results.placebo_store import Effort
+from panelsc.results.verdict import verdict
+from panelsc.text import interval, label, level, number, pvalue, span
 
 if TYPE_CHECKING:
     from panelsc.results.fitted import Results
     from panelsc.results.study import Study
 
 Rows = list[tuple[str, str]]
+Explained = list[tuple[str, str, str]]
 _LISTED_WEIGHTS = 15
 _SMALLEST_WEIGHT = 5e-4
 
 
-def summarize(results: "Results", study: "Study", placebo: bool) -> Report:
+def summarize(results: "Results", placebo: bool, alpha: float, effort: Effort) -> Report:
+    study = results._study
     notes, own = list(results.diagnostics.values()), describe(study.estimator, results.details)
-    effect = [("ATT (mean gap after treatment)", number(results.att))]
+    effect = [("ATT", number(results.att), "mean gap after treatment")]
+    if placebo:
+        effect += _test_rows(results, alpha, effort, notes)
     posterior = study.estimate.fits[0].posterior
     if posterior is not None and not getattr(posterior, "plug_in", False):
-        effect += [*_posterior_rows(results), *own.posterior]
-        notes.append(
-            "The posterior interval takes the model at its word, and on real panels such intervals "
-            "cover too rarely. conf_int() is calibrated on placebos."
-        )
-    if placebo:
-        effect += _placebo_rows(results, notes)
+        effect += _posterior_rows(results, alpha, notes)
     effect += _bounds_rows(results, notes)
     sides = zip_longest(_design_rows(study), _fit_rows(results, study), fillvalue=("", ""))
     tables = [
-        Table(results.estimator.title, [left + right for left, right in sides], "lrlr"),
-        Table("Effect", effect, "lr"),
+        Table(results.estimator.title, effect, "lrl"),
+        Table("Study and fit", [left + right for left, right in sides], "lrlr"),
     ]
+    if own.posterior:
+        tables.append(Table("Sampler", own.posterior, "lr"))
     if tuning := [*((name, span(value)) for name, value in results.tuning.items()), *own.tuning]:
         tables.append(Table("Tuning and losses" if own.tuning else "Tuning", tuning, "lr"))
     if (weights := results.weights) is not None:
@@ -100,42 +102,57 @@ def _fit_rows(results: "Results", study: "Study") -> Rows:
     return rows
 
 
-def _placebo_rows(results: "Results", notes: list[str]) -> Rows:
+def _test_rows(results: "Results", alpha: float, effort: Effort, notes: list[str]) -> Explained:
+    found = verdict(results, alpha, effort)
+    notes += found.notes
+    ends = "n/a" if np.isnan(found.lower) else interval((found.lower, found.upper))
+    rows = [
+        ("Standard error", number(found.se), "typical placebo error, rescaled"),
+        (f"{level(alpha)} interval", ends, "ATTs that the data allow"),
+        ("p-value", pvalue(found.pvalue), "that interval's test of ATT = 0"),
+    ]
+    if len(results._study.panel.design.treated) > 1 or np.isnan(found.se):
+        return rows
     try:
-        test = results.placebo()
+        test = results.placebo(**effort.options)
     except PanelSCError as error:
-        notes.append(f"No placebo test. {error}")
-        return [("Placebo p-value", "n/a")]
-    notes += test.notes
+        notes.append(f"No Abadie's test. {error}")
+        return rows
+    notes += [note for note in test.notes if note not in notes]
     total = test.n_placebos + 1
+    rank = f"{pvalue(test.pvalue)} ({round(test.pvalue * total)}/{total})"
     return [
-        ("Placebo p-value", f"{test.pvalue:.4f} ({round(test.pvalue * total)}/{total})"),
-        ("Smallest attainable p-value", f"{test.min_pvalue:.4f} (1/{total})"),
-        ("Placebo statistic", f"{STATISTICS[test.statistic]}, {test.alternative}"),
+        *rows,
+        ("Abadie's p-value", rank, f"rank by {STATISTICS[test.statistic]}"),
+        (
+            "  at its smallest",
+            f"{pvalue(test.min_pvalue)} (1/{total})",
+            "if no placebo ranked as high",
+        ),
     ]
 
 
-def _posterior_rows(results: "Results") -> Rows:
-    posterior = results.posterior()
+def _posterior_rows(results: "Results", alpha: float, notes: list[str]) -> Explained:
+    posterior = results.posterior(alpha)
+    notes.append(
+        "The posterior interval takes the model at its word, and on real panels such intervals "
+        "cover too rarely. conf_int() is calibrated on placebos."
+    )
     return [
-        ("Posterior standard deviation", number(posterior.att_sd)),
-        ("Posterior 95% interval", interval(posterior.att)),
+        ("Posterior std. dev.", number(posterior.att_sd), "the model's own uncertainty"),
+        (f"Posterior {level(alpha)} interval", interval(posterior.att), "if the model is right"),
     ]
 
 
-def _bounds_rows(results: "Results", notes: list[str]) -> Rows:
+def _bounds_rows(results: "Results", notes: list[str]) -> Explained:
     try:
         bounds = results.worst_case_bounds()
     except PanelSCError as error:
         notes.append(str(error))
-        return [("Worst-case bounds on the ATT", "n/a")]
+        return [("Worst-case bounds", "n/a", "")]
     notes += bounds.notes
-    return [
-        (f"Worst-case bounds on the ATT ({bounds.coverage:.1%})", interval(bounds.att)),
-        ("Worst-case error of this estimate", number(bounds.att_worst_error)),
-        ("Radius of the bounds", number(bounds.att_radius, 4)),
-        ("Breakdown radius (admits an ATT of 0)", number(bounds.breakdown_radius, 4)),
-    ]
+    meaning = f"over donor-like paths ({bounds.coverage:.1%})"
+    return [("Worst-case bounds", interval(bounds.att), meaning)]
 
 
 def _weights_table(weights: pd.Series) -> Table:

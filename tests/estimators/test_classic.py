@@ -44,4 +44,4 @@ def test_one_donor_gets_all_the_weight():
     wide = factor_panel()
     res = wide_model(wide, donors=["u03"]).fit()
     assert_allclose(res.counterfactual, wide["u03"])
-    assert "No placebo test" in str(res.summary())
+    assert "No interval. A placebo test needs" in str(res.summary())

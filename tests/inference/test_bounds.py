@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
+from by_hand import volatility
 from panels import T0, factor_panel, prop99_model, wide_model
 from panelsc import PanelSCError, SyntheticControl, datasets
 
@@ -39,7 +40,8 @@ def test_bounds_at_a_radius_equal_a_direct_maximisation():
 
 
 @pytest.mark.parametrize("units", [10, 30])
-def test_downdates_equal_refits_without_each_donor(units):
+@pytest.mark.parametrize("calibration", ["adaptive", "pooled"])
+def test_downdates_equal_refits_without_each_donor(units, calibration):
     wide = factor_panel(units=units, noise=0.3)
     donors = wide.drop(columns="u00").to_numpy()
 
@@ -51,12 +53,14 @@ def test_downdates_equal_refits_without_each_donor(units):
         return path[PRE:] - cross @ inverse @ path[:PRE], spread
 
     refits = [recover(np.delete(donors, j, axis=1), donors[:, j]) for j in range(units - 1)]
-    path_scores = np.sort([np.max(np.abs(e) / np.sqrt(np.diag(c))) for e, c in refits])
-    mean_scores = np.sort([abs(e.mean()) / np.sqrt(c.mean()) for e, c in refits])
+    sizes = np.sqrt(1 + volatility(wide, T0) * (calibration == "adaptive"))
+    factors = sizes["u00"] / sizes.drop("u00")
+    path_scores = np.sort(factors * [np.max(np.abs(e) / np.sqrt(np.diag(c))) for e, c in refits])
+    mean_scores = np.sort(factors * [abs(e.mean()) / np.sqrt(c.mean()) for e, c in refits])
     gaps, spread = recover(donors, wide["u00"].to_numpy())
     res = wide_model(wide).fit("eopr", penalty=PENALTY)
     for alpha, position in [(None, units - 2), (0.2, units * 4 // 5 - 1)]:
-        bounds = res.worst_case_bounds(alpha)
+        bounds = res.worst_case_bounds(alpha, calibration=calibration)
         half = path_scores[position] * np.sqrt(np.diag(spread))
         assert_allclose(bounds.table["effect_upper"], gaps + half, rtol=1e-6)
         half = mean_scores[position] * np.sqrt(spread.mean())
@@ -83,10 +87,14 @@ def test_band_covers_held_out_units(load, unit, outcome, t0):
 
 
 def test_prop99_bounds_belong_to_the_panel(prop99):
-    bounds = prop99.worst_case_bounds()
-    assert bounds.att == prop99_model().fit("eopr").worst_case_bounds().att
+    assert prop99.worst_case_bounds().att == prop99_model().fit("eopr").worst_case_bounds().att
+    bounds = prop99.worst_case_bounds(calibration="pooled")
     assert_allclose(bounds.att, [-17.9 - 25.8, -17.9 + 25.8], atol=0.1)
-    assert_allclose(prop99.worst_case_bounds(0.1).att, [-17.9 - 14.4, -17.9 + 14.4], atol=0.1)
+    assert_allclose(
+        prop99.worst_case_bounds(0.1, calibration="pooled").att,
+        [-17.9 - 14.4, -17.9 + 14.4],
+        atol=0.1,
+    )
     assert bounds.att_worst_error == pytest.approx(bounds.att[1] - prop99.att)
     distances = bounds.table[["lower", "upper"]].sub(prop99.counterfactual.loc[1989:], axis=0)
     assert_allclose(bounds.table["worst_error"], distances.abs().max(axis=1))

@@ -13,7 +13,7 @@ from panelsc.inference.prediction import _weight_errors
 def test_placebo_intervals_are_order_statistics_of_the_placebo_errors(prop99):
     placebos = prop99.placebo().table.query("not treated")
     half = np.sort(placebos["att"].abs())[35]
-    found = prop99.conf_int(0.1)
+    found = prop99.conf_int(0.1, "placebo")
     assert found.method == "placebo"
     assert "exchangeable" in found.null
     assert_allclose(found.att, [prop99.att - half, prop99.att + half])
@@ -87,7 +87,6 @@ def test_resampled_errors_of_did_match_the_two_sample_formula():
     assert res.conf_int(method="jackknife").se == pytest.approx(jackknife)
     bootstrap = np.sqrt(sum(group.var(ddof=0) / len(group) for group in groups))
     assert res.conf_int(method="bootstrap", draws=1000).se == pytest.approx(bootstrap, rel=0.07)
-    assert wide_model(wide, treated=list(wide)[:25]).fit("did").conf_int().method == "jackknife"
 
 
 @pytest.mark.parametrize("has_intercept", [False, True])
@@ -137,7 +136,7 @@ def test_posterior_interval_mirrors_the_predictive_one():
         ("classic", {"method": "jackknife"}, "at least two treated units"),
         ("classic", {"method": "bootstrap"}, "at least two treated units"),
         ("classic", {"method": "posterior"}, "no posterior"),
-        ("classic", {"method": "normal"}, "Choose from 'placebo'"),
+        ("classic", {"method": "normal"}, "Choose from 'adaptive', 'placebo'"),
         ("eopr", {"method": "conformal"}, "'eopr' cannot"),
         ("sdid", {"method": "prediction"}, "least squares on the simplex"),
     ],

@@ -86,11 +86,13 @@ def test_eopr_ranks_by_its_path_score():
 def test_several_treated_units_pass_their_design_to_donors():
     wide = factor_panel(units=7)
     res = wide_model(wide, treated={"u00": 2014, "u01": 2016}, t0=None).fit()
-    test = res.placebo()
+    test = res.placebo(draw_from="donors")
     assert test.n_placebos == 5 * 4
     moved = wide_model(wide, treated={"u04": 2014, "u02": 2016}, t0=None, exclude=["u00", "u01"])
     assert_allclose(test.gaps[("u04", "u02")], moved.fit().gaps, atol=1e-9)
-    assert wide_model(wide, treated=["u00", "u01"]).fit().placebo().n_placebos == 10
+    assert (
+        wide_model(wide, treated=["u00", "u01"]).fit().placebo(draw_from="donors").n_placebos == 10
+    )
 
 
 def test_sampled_placebos_are_distinct_and_seeded(prop99):

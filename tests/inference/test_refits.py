@@ -15,16 +15,16 @@ WIDE = factor_panel(noise=0.3)
 
 @dataclass(frozen=True)
 class Grumbler:
-    """Written against release 0.1. It warns of any problem but one of its favourite size."""
+    """Written against release 0.1. It warns of any donors but its favourite ones."""
 
-    shape: tuple = (11, 20)
+    favourite: tuple = tuple(WIDE.iloc[0, 2:])
     name = title = "grumbler"
     capabilities = Capabilities(several_treated=True, conformal=True)
 
     def fit(self, problem):
         path = problem.donors.mean(axis=0)
         paths = path + np.nanmean(problem.targets - path, axis=1, keepdims=True)
-        is_real = problem.donors.shape == self.shape == np.unique(problem.donors, axis=0).shape
+        is_real = sorted(problem.donors[:, 0]) == sorted(self.favourite) and len(path) == 20
         return Fit(paths, warnings={} if is_real and problem.treated.any() else {"odd": "Odd."})
 
 
@@ -53,7 +53,7 @@ def test_warnings_of_refits_are_raised_and_shown(refit):
 
 
 def test_validation_shows_the_warnings_of_both_kinds_of_refit():
-    note = wide_model(WIDE).validate([Grumbler((12, 20))]).notes["grumbler"]
+    note = wide_model(WIDE).validate([Grumbler(tuple(WIDE.iloc[0, 1:]))]).notes["grumbler"]
     assert "12 of the 12 placebo fits" in note
     assert "4 of the 4 backdated fits" in note
 

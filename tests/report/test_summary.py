@@ -18,7 +18,7 @@ def test_prop99_summary(prop99):
     summary = prop99.summary()
     assert isinstance(summary, Summary)
     for text in (summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv()):
-        for part in ("1970 to 1988", "1989 to 2000", "19.5136", "3/39", "1/39", "Utah", "43.67"):
+        for part in ("1970 to 1988", "1989 to 2000", "19.5136", "3/39", "1/39", "Utah", "37.32"):
             assert part in text
     assert max(map(len, str(summary).splitlines())) <= 78
     assert "p-value" not in str(prop99.summary(placebo=False))
@@ -53,3 +53,19 @@ def test_names_stay_text_in_latex(name, escaped):
 def test_names_stay_text_in_csv(name, cell):
     rows = csv.reader(io.StringIO(awkward_summary(name).as_csv()))
     assert cell in [row[0] for row in rows if row]
+
+
+def test_summary_leads_with_the_estimate_and_its_test(prop99):
+    rows = list(csv.reader(io.StringIO(prop99.summary(alpha=0.1, n_jobs=1).as_csv())))[1:8]
+    found, bounds = prop99.conf_int(0.1), prop99.worst_case_bounds().att
+    assert [row[:2] for row in rows] == [
+        ["ATT", "-19.5136"],
+        ["Standard error", f"{found.se:.6g}"],
+        ["90% interval", "[{:.6g}, {:.6g}]".format(*found.att)],
+        ["p-value", "0.0256"],
+        ["Abadie's p-value", "0.0769 (3/39)"],
+        ["  at its smallest", "0.0256 (1/39)"],
+        ["Worst-case bounds", "[{:.6g}, {:.6g}]".format(*bounds)],
+    ]
+    assert all(row[2] for row in rows)
+    assert "(1/20)" in str(prop99.summary(max_placebos=19))

@@ -20,8 +20,11 @@ def test_table_and_overlay_hold_each_result(prop99):
     table = found.table
     assert table["att"].tolist() == [prop99.att, sdid.att, sampled.att]
     assert tuple(table.loc["SDID", ["lower", "upper"]]) == sdid.conf_int(0.1).att
-    assert table["interval"].tolist() == ["placebo", "placebo", "posterior"]
-    assert_allclose(table["pvalue"], [3 / 39, sdid.pvalue, np.nan])
+    assert table["interval"].tolist() == ["adaptive", "adaptive", "posterior"]
+    assert_allclose(table["pvalue"], [1 / 39, sdid.conf_int().pvalue, np.nan])
+    assert_allclose(
+        table["se"], [prop99.conf_int().se, sdid.conf_int().se, sampled.posterior().att_sd]
+    )
     for text in (found.as_text(), found.as_html(), found.as_latex(), found.as_csv()):
         assert all(part in text for part in ("SDID", "19.51", "15.61"))
     assert r"\toprule" in found.as_latex()
@@ -31,8 +34,10 @@ def test_table_and_overlay_hold_each_result(prop99):
 
 def test_comparison_explains_what_it_cannot_show(prop99):
     small = wide_model(factor_panel()).fit("did")
-    found = compare([prop99, small])
-    assert "smallest possible alpha is 1/13" in found.notes[0]
+    found = compare([prop99, small], alpha=0.01)
+    assert "smallest possible alpha is 1/39" in found.notes[0]
+    assert "only 12 placebos" in found.notes[1]
+    assert found.table.loc["classic", "pvalue"] == 1 / 39
     with pytest.raises(PanelSCError, match="kind='gaps'"):
         found.plot()
     with pytest.raises(PanelSCError, match="Name them in a dict"):
@@ -82,6 +87,9 @@ def test_robustness_collects_the_separate_checks(prop99):
     assert att["leave one out", "Utah"] == prop99.leave_one_out().table.loc["Utah", "att"]
     assert att["other estimator", "sdid"] == prop99_model().fit("sdid").att
     assert checks.table.loc[("estimate", "classic"), "pvalue"] == prop99.pvalue
+    row, found = checks.table.loc["other estimator", "sdid"], checks.rivals["sdid"].conf_int()
+    assert tuple(row[["att_lower", "att_upper", "att_pvalue"]]) == (*found.att, found.pvalue)
+    assert "Abadie's p" in repr(checks) and "Abadie's p" in str(checks.summary())
     assert [bool(ax.lines) for ax in checks.plot().axes] == [True] * 4
 
 
@@ -95,8 +103,8 @@ def test_robustness_names_the_checks_it_cannot_make():
 def test_summary_col_reads_the_adapter(prop99):
     views = [prop99.to_statsmodels(), prop99_model().fit("sdid").to_statsmodels()]
     text = str(summary_col(views, stars=True, model_names=["SC", "SDID"], include_r2=False))
-    assert "-19.5136*" in text
-    assert f"({prop99.conf_int(method='placebo_se').se:.4f})" in text
+    assert "-19.5136**" in text
+    assert f"({prop99.conf_int().se:.4f})" in text
 
 
 def test_maketables_reads_the_results(prop99):

@@ -10,6 +10,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
+from by_hand import did_gaps, one_unit_errors
 from methods import quick_fit
 from panels import T0, covariate_panel, factor_panel, long_model, wide_model
 from panelsc import PanelSCWarning
@@ -24,21 +25,15 @@ def summary_rows(res, **options):
     return {row[0]: row[1:] for row in rows if row}
 
 
-def did_gaps(wide, starts):
-    """By unit and period: the unit less the donors' mean, less its own pre-period mean of that."""
-    gaps = wide[list(starts)].sub(wide.drop(columns=list(starts)).mean(axis=1), axis=0)
-    return gaps - [gaps.loc[: t0 - 1, unit].mean() for unit, t0 in starts.items()]
-
-
 def test_exports_hold_the_limits_the_error_and_the_count():
     wide = WIDE.copy()
     wide.loc[2003, "u09"] = np.nan
     assert wide_model(wide).fit("ife", rank=0).to_statsmodels().nobs == 30 * 20 - 1
-    res, donors = wide_model(WIDE).fit("did"), WIDE.drop(columns="u00")
-    atts = np.array([did_gaps(donors, {unit: T0}).loc[T0:, unit].mean() for unit in donors])
-    att, view = did_gaps(WIDE, {"u00": T0}).loc[T0:, "u00"].mean(), res.to_statsmodels()
+    res, (gaps, errors) = wide_model(WIDE).fit("did"), one_unit_errors(WIDE, T0)
+    att, atts, view = gaps.loc[T0:].mean(), errors.loc[T0:].mean(), res.to_statsmodels()
+    se, pvalue = np.sqrt(np.mean(atts**2)), (1 + np.sum(atts.abs() >= abs(att))) / 30
     row, sizes = res.__maketables_coef_table__.loc["ATT"], np.sort(np.abs(atts))
-    assert_allclose(row[["b", "se", "t"]], [att, atts.std(), att / atts.std()])
+    assert_allclose(row[["b", "se", "t", "p"]], [att, se, att / se, pvalue])
     assert_allclose(row[["ci95l", "ci95u"]], [att - sizes[28], att + sizes[28]])
     assert_allclose(
         [view.params, view.bse, view.tvalues, view.pvalues], row[["b", "se", "t", "p"]].to_frame()

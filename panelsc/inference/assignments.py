@@ -1,0 +1,90 @@
+"""Ways to give the treated units' roles to other rows."""
+
+import itertools
+import math
+from collections import Counter
+
+import numpy as np
+
+from panelsc.arrays import Ints, Mask
+
+# With this many, the 1%, 5% and 10% levels are attained exactly.
+SAMPLED_ASSIGNMENTS = 199
+_TRIES = 20
+
+
+def choose_assignments(count: int, treated: Mask, limit: int | None, seed: int) -> list[Ints]:
+    """Every distinct way to give `count` rows the treated units' roles, or a sample of `limit`."""
+    cohorts = _cohorts(treated)
+    total = math.perm(count, len(treated)) // math.prod(math.factorial(len(one)) for one in cohorts)
+    if limit is None:
+        limit = total if len(treated) == 1 else SAMPLED_ASSIGNMENTS
+    if total <= limit:
+        order = np.argsort(np.concatenate(cohorts))
+        return [np.array(way)[order] for way in _all_ways(range(count), list(map(len, cohorts)))]
+    generator, found = np.random.default_rng(seed), dict[bytes, Ints]()
+    while len(found) < limit:
+        chosen = generator.choice(count, len(treated), replace=False)
+        found[_key(chosen, cohorts)] = chosen
+    return list(found.values())
+
+
+def other_assignments(
+    able: Mask, treated: Mask, real: Ints, limit: int | None, seed: int
+) -> list[Ints]:
+    """Assignments other than the `real` one, in which each role goes to a row `able` to play it.
+
+    `able` is roles by rows.
+    """
+    cohorts, limit = _cohorts(treated), limit or SAMPLED_ASSIGNMENTS
+    if (able == able[0]).all():
+        rows = np.flatnonzero(able[0])
+        ways = [rows[way] for way in choose_assignments(len(rows), treated, limit + 1, seed)]
+    else:
+        ways = _sample_able(able, cohorts, limit + 1, np.random.default_rng(seed))
+    own = _key(real.copy(), cohorts)
+    return [way for way in ways if way.tobytes() != own][:limit]
+
+
+def _cohorts(treated: Mask) -> list[list[int]]:
+    roles = [row.tobytes() for row in treated]
+    return [[slot for slot, other in enumerate(roles) if other == one] for one in Counter(roles)]
+
+
+def _key(chosen: Ints, cohorts: list[list[int]]) -> bytes:
+    """Sort each cohort's rows in place: the order within one makes no difference."""
+    for cohort in cohorts:
+        chosen[cohort] = np.sort(chosen[cohort])
+    return chosen.tobytes()
+
+
+def _sample_able(
+    able: Mask, cohorts: list[list[int]], limit: int, generator: np.random.Generator
+) -> list[Ints]:
+    """The cohorts that fewest rows can play are filled first."""
+    pools = [able[cohort].any(axis=0) for cohort in cohorts]
+    order, found = np.argsort([pool.sum() for pool in pools], kind="stable"), dict[bytes, Ints]()
+    for _ in range(_TRIES * limit):
+        chosen, is_free = np.empty(len(able), dtype=np.intp), np.ones(able.shape[1], dtype=bool)
+        for index in order:
+            cohort, rows = cohorts[index], np.flatnonzero(pools[index] & is_free)
+            if len(rows) < len(cohort):
+                break
+            chosen[cohort] = generator.choice(rows, len(cohort), replace=False)
+            is_free[chosen[cohort]] = False
+        else:
+            found[_key(chosen, cohorts)] = chosen
+        if len(found) == limit:
+            break
+    return list(found.values())
+
+
+def _all_ways(free: range | list[int], sizes: list[int]) -> list[tuple[int, ...]]:
+    firsts = itertools.combinations(free, sizes[0])
+    if len(sizes) == 1:
+        return list(firsts)
+    return [
+        first + rest
+        for first in firsts
+        for rest in _all_ways([donor for donor in free if donor not in first], sizes[1:])
+    ]

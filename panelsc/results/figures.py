@@ -1,0 +1,52 @@
+"""The figures of a fit, by name."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from matplotlib.axes import Axes
+
+from panelsc.errors import PanelSCError
+from panelsc.estimators.declarations import spectrum
+from panelsc.options import check_choice
+from panelsc.report import plots
+
+if TYPE_CHECKING:
+    from panelsc.results.fitted import Results
+
+_Value = TypeVar("_Value")
+_REFITS = ("max_placebos", "n_jobs")
+# The method of Results whose answer draws itself, if any, and the options that it takes.
+_KINDS: dict[str, tuple[str | None, tuple[str, ...]]] = {
+    "path": (None, ()),
+    "gaps": (None, ()),
+    "weights": (None, ()),
+    "placebo": ("placebo", _REFITS),
+    "bounds": ("worst_case_bounds", ("alpha",)),
+    "event_study": ("conf_int", ("alpha", "simultaneous", *_REFITS)),
+    "posterior": ("posterior", ("alpha",)),
+    "singular_values": (None, ()),
+}
+
+
+def draw(results: "Results", kind: str, ax: Axes | None, options: Mapping[str, Any]) -> Axes:
+    check_choice("kind", kind, _KINDS)
+    (source, known), study = _KINDS[kind], results._study
+    # Effort changes nothing where no refit is made, so one loop can pass it to every figure.
+    if unused := [name for name in options if name not in known + _REFITS]:
+        raise PanelSCError(f"The {kind!r} plot has no use for {unused[0]}=.")
+    if source is not None:
+        return getattr(results, source)(
+            **{name: options[name] for name in known if name in options}
+        ).plot(ax)
+
+    def needed(value: _Value | None, what: str) -> _Value:
+        if value is None:
+            raise PanelSCError(f"{results.method!r} has no {what} to plot.")
+        return value
+
+    if kind == "weights":
+        return plots.plot_weights(needed(results.weights, "donor weights"), ax)
+    if kind == "singular_values":
+        found = spectrum(study.estimator, study.estimate.fits[0])
+        return plots.plot_singular_values(*needed(found, "singular values"), ax)
+    return (plots.plot_path if kind == "path" else plots.plot_gaps)(study.paths, ax)

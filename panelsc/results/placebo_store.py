@@ -1,0 +1,86 @@
+"""A study's placebo refits, each run once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from panelsc.inference.adaptive import AdaptiveTest
+from panelsc.inference.placebo import Placebos, run_permutations, run_placebos
+from panelsc.options import read_count
+from panelsc.parallel import check_n_jobs
+from panelsc.results.study import Study
+
+_Value = TypeVar("_Value")
+
+
+class Effort(NamedTuple):
+    """How many placebos to run, which ones, and on how many workers."""
+
+    limit: int | None = None
+    seed: int = 0
+    n_jobs: int | None = None
+
+    @classmethod
+    def read(cls, max_placebos: Any, seed: Any, n_jobs: Any) -> "Effort":
+        check_n_jobs(n_jobs)
+        limit = None if max_placebos is None else read_count("max_placebos", max_placebos)
+        return cls(limit, read_count("seed", seed, 0), n_jobs)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"max_placebos": self.limit, "seed": self.seed, "n_jobs": self.n_jobs}
+
+    @property
+    def key(self) -> tuple[int | None, int]:
+        """What decides the numbers."""
+        return self.limit, self.seed
+
+
+@dataclass(frozen=True, eq=False)
+class PlaceboStore:
+    study: Study
+    cache: dict[Any, Any]
+
+    def remember(self, key: Any, compute: Callable[[], _Value]) -> _Value:
+        if key not in self.cache:
+            self.cache[key] = compute()
+        return self.cache[key]
+
+    def of_donors(self, effort: Effort, include_treated: bool = False) -> Placebos:
+        study = self.study
+        return self._run(
+            ("placebos", include_treated, *effort.key),
+            lambda: run_placebos(study.estimator, study.panel, include_treated, *effort),
+        )
+
+    def of_all_units(self, effort: Effort, net_of_effect: bool) -> Placebos:
+        """The effect taken out is each step's own, so that its growth does not pass for noise."""
+        study, cells = self.study, self.study.estimate.counterfactual
+        effects = np.nan_to_num(study.timeline.spread(study.effects.gaps)) * net_of_effect
+        return self._run(
+            ("permutations", net_of_effect, *effort.key),
+            lambda: run_permutations(
+                study.estimator, study.panel, cells, effects, *effort
+            )._replace(is_net=net_of_effect),
+        )
+
+    def usual(self, effort: Effort, net_of_effect: bool = True) -> Placebos:
+        """Donors alone would be too few for several treated units, and would be reused."""
+        if len(self.study.panel.design.treated) == 1:
+            return self.of_donors(effort)
+        return self.of_all_units(effort, net_of_effect)
+
+    def test(self, placebos: Placebos) -> AdaptiveTest:
+        study = self.study
+        cells = study.estimate.counterfactual
+        return AdaptiveTest.prepare(study.panel.design, cells, study.effects, placebos)
+
+    def _run(self, key: Any, run: Callable[[], Placebos]) -> Placebos:
+        def alerting() -> Placebos:
+            found = run()
+            self.study.alert(found.remarks)
+            return found
+
+        return self.remember(key, alerting)

@@ -1,0 +1,207 @@
+"""The default interval, against its definition worked by hand, and against known truths."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import t as student
+
+from by_hand import did_gaps, one_unit_errors, recent_rms, remoteness, volatility
+from panels import T0, covariate_panel, factor_panel, long_model, wide_model
+from panelsc import PanelSCError, PanelSCWarning, SyntheticControl, datasets
+
+
+def noise(seed, units, periods=16, sizes=1.0):
+    return pd.DataFrame(sizes * np.random.default_rng(seed).normal(size=(periods, units)))
+
+
+def test_published_half_widths(prop99):
+    # From the prototype behind the method's description.
+    texas = SyntheticControl.from_formula(
+        "bmprison ~ state + year", datasets.texas(), treated="Texas", t0=1993
+    )
+    assert prop99.conf_int().att[1] - prop99.att == pytest.approx(13.83, abs=5e-3)
+    assert np.ptp(texas.fit().conf_int().att) / 2 == pytest.approx(19033, abs=0.5)
+
+
+def test_one_unit_by_ranks():
+    wide = factor_panel(units=30, noise=0.5)
+    gaps, errors = one_unit_errors(wide, T0)
+    found, atts = wide_model(wide).fit("did").conf_int(0.1), errors.loc[T0:].mean().abs()
+    assert_allclose(found.att, gaps.loc[T0:].mean() + np.sort(atts)[26] * np.array([-1, 1]))
+    table, sizes = found.table, errors.loc[T0:].abs()
+    assert_allclose(table["lower"], gaps.loc[T0:] - np.sort(sizes)[:, 26])
+    assert_allclose(table["se"], np.sqrt((sizes**2).mean(axis=1)))
+    assert_allclose(table["pvalue"] * 30, 1 + sizes.ge(gaps.loc[T0:].abs(), axis=0).sum(axis=1))
+    for year in (2000, 2015):
+        half = np.sort(one_unit_errors(wide, T0, skip=year)[1].loc[year].abs())[26]
+        assert found.pre_table.loc[year, "upper"] == pytest.approx(gaps[year] + half)
+
+
+def test_one_unit_by_students_t():
+    wide = factor_panel(units=11, noise=0.5)
+    gaps, errors = one_unit_errors(wide, T0)
+    att, se = gaps.loc[T0:].mean(), np.sqrt(np.mean(errors.loc[T0:].mean() ** 2))
+    found = wide_model(wide).fit("did").conf_int(0.01)
+    assert_allclose(found.att, student.interval(0.99, 5, att, se))
+    assert_allclose([found.se, found.pvalue], [se, 2 * student.sf(abs(att) / se, 5)])
+    assert "approximation" in found.notes[0]
+
+
+def test_band_ranks_each_placebos_largest_error():
+    wide = factor_panel(units=30, noise=0.5)
+    res, sizes = wide_model(wide).fit("did"), one_unit_errors(wide, T0)[1].loc[T0:].abs()
+    largest = [(sizes[one] / sizes.drop(columns=one).mean(axis=1)).max() for one in sizes]
+    half = np.maximum(np.sort(largest)[26] * sizes.mean(axis=1), np.sort(sizes)[:, 26])
+    band = res.conf_int(0.1, simultaneous=True)
+    assert_allclose(band.table["upper"], res.gaps.loc[T0:] + half)
+    assert band.att == res.conf_int(0.1).att
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_several_units_against_every_assignment(count):
+    wide = factor_panel(units=8, noise=0.5)
+    real = tuple(wide.columns[:count])
+    wide.loc[T0:, real] += 1
+    actual, net = did_gaps(wide, dict.fromkeys(real, T0)), wide.copy()
+    net.loc[T0:, real] -= actual.loc[T0:].mean(axis=None)
+    gaps = {way: did_gaps(net, dict.fromkeys(way, T0)) for way in combinations(wide, count)}
+    gaps[real] = actual
+    typical = np.median([recent_rms(one, T0) for one in gaps.values()])
+
+    def scale(one):
+        if count >= 5:
+            return one.loc[T0:].mean().sem()
+        traits = 1 + volatility(wide, T0) + remoteness(wide, T0)
+        return np.linalg.norm(traits[one.columns] + recent_rms(one, T0) / typical) / count
+
+    scores = {way: abs(one.loc[T0:].mean(axis=None)) / scale(one) for way, one in gaps.items()}
+    own, others = scores.pop(real), np.sort(list(scores.values()))
+    if count < 5:
+        others /= np.sqrt(1 - others**2 / (7 * np.mean(others**2)))
+    res = wide_model(wide, treated=real).fit("did")
+    half = scale(actual) * others[int(np.ceil(0.9 * (len(others) + 1))) - 1]
+    assert_allclose(res.conf_int(0.1).att, [res.att - half, res.att + half])
+    assert res.pvalue == res.conf_int().pvalue == (1 + np.sum(others >= own)) / (1 + len(others))
+    assert_allclose(res.placebo().table["statistic"], sorted([own, *others], reverse=True))
+
+
+def test_staggered_units_count_by_their_cells():
+    wide, starts = factor_panel(noise=0.5), {f"u0{index}": 2012 + index for index in range(6)}
+    res, gaps = wide_model(wide, treated=starts, t0=None).fit("did"), did_gaps(wide, starts)
+    means = np.array([gaps.loc[t0:, unit].mean() for unit, t0 in starts.items()])
+    shares = np.arange(8, 2, -1) / 33
+    scale = np.sqrt(6 / 5 * np.sum(shares**2 * (means - shares @ means) ** 2))
+    own = res.placebo().table.query("treated")["statistic"].item()
+    assert own == pytest.approx(abs(shares @ means) / scale)
+    assert res.conf_int().table["units"].tolist() == [6, 6, 6, 5, 4, 3, 2, 1]
+
+
+def test_the_sharp_null_is_tested_on_the_data_as_they_are():
+    wide = factor_panel(units=7)
+    wide.loc[T0:, ["u00", "u01"]] += 3
+    test = wide_model(wide, treated=["u00", "u01"]).fit().placebo(statistic="rmspe_ratio")
+    other = wide_model(wide, treated=["u01", "u04"]).fit()
+    column = next(way for way in test.gaps if set(way) == {"u01", "u04"})
+    assert_allclose(test.gaps[column], other.gaps, atol=1e-9)
+    assert test.n_placebos == 20
+
+
+@pytest.mark.filterwarnings("ignore:y is missing at")
+@pytest.mark.parametrize("seed", range(24))
+def test_interval_and_pvalue_never_disagree(seed):
+    generator = np.random.default_rng(seed)
+    units = int(generator.choice([3, 6, 12, 22]))
+    data = covariate_panel(units=units, noise=0.4, seed=seed)
+    count = int(generator.choice([1, 2, units // 2 + 1]))
+    starts = {f"u{unit:02}": T0 + seed % 2 * (unit % 3) for unit in range(count)}
+    data["y"] += generator.normal() * (data["year"] >= data["unit"].map(starts))
+    data.loc[19, "y"] = np.nan
+    if seed % 3 == 0 and units > 6:
+        data.loc[[45, 170, 199], "y"] = np.nan
+    method, options = ("ife", {"rank": 0}) if seed % 3 == 0 else ("sdid", {})
+    res = long_model(data, "y ~ unit + year | x", treated=starts, t0=None).fit(method, **options)
+    for alpha in (0.05, 0.1, 0.3):
+        for simultaneous in (False, True):
+            found = res.conf_int(alpha, simultaneous=simultaneous, max_placebos=39)
+            rows = pd.concat([found.table, found.pre_table]).dropna()[["lower", "upper", "pvalue"]]
+            for lower, upper, pvalue in [*rows.to_numpy(), (*found.att, found.pvalue)]:
+                assert (lower > 0 or upper < 0) == (pvalue <= alpha + 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("units", "treated"), [(7, [0]), (25, [0]), (8, [0, 1, 2]), (10, [0, 1, 2, 3, 4, 5])]
+)
+def test_level_holds_for_the_att_the_path_and_the_pretrend(units, treated):
+    found = []
+    for seed in range(120):
+        res = SyntheticControl(noise(seed, units), treated=treated, t0=12).fit("did")
+        band = res.conf_int(simultaneous=True, max_placebos=24)
+        found.append(
+            [band.pvalue, band.table["pvalue"].min(), res.pretrend_test(max_placebos=24).pvalue]
+        )
+    rates = np.mean(np.array(found) <= 0.2, axis=0)
+    assert ((rates > 0.08) & (rates < 0.3)).all(), rates
+
+
+def test_a_volatile_unit_is_mostly_covered_where_one_width_for_all_fails():
+    sizes = np.append(4, np.random.default_rng(0).lognormal(0, 0.6, 29))
+    fits = [
+        SyntheticControl(noise(seed, 30, 30, sizes), treated=0, t0=26).fit("did")
+        for seed in range(100)
+    ]
+    assert np.mean([res.conf_int(0.1).pvalue > 0.1 for res in fits]) >= 0.8
+    assert np.mean([res.conf_int(0.1, "placebo").pvalue > 0.1 for res in fits]) < 0.7
+
+
+def test_a_growing_effect_does_not_widen_the_intervals():
+    wide, units = factor_panel(noise=0.3), ["u00", "u01", "u02"]
+    plain = wide_model(wide, treated=units).fit().conf_int(max_placebos=19)
+    wide.loc[T0:, units] += np.array([[1], [10], [20], [40]])
+    grown = wide_model(wide, treated=units).fit().conf_int(max_placebos=19)
+    assert_allclose(grown.table["se"], plain.table["se"])
+
+
+@pytest.mark.parametrize("effect", [0, 2])
+def test_noiseless_data_give_a_point(effect):
+    wide = pd.DataFrame(np.add.outer(np.arange(10.0) ** 2, np.arange(25) / 3))
+    wide.loc[7:, 0] += effect
+    found = SyntheticControl(wide, treated=0, t0=7).fit("did").conf_int()
+    assert_allclose(found.att, effect, atol=1e-6)
+    assert found.pvalue == (1 / 25 if effect else 1)
+
+
+@pytest.mark.parametrize("method", ["classic", "sdid", "eopr"])
+def test_pretrend_test_finds_anticipation(method):
+    wide = factor_panel(units=25, noise=0.1)
+    assert wide_model(wide).fit(method).pretrend_test().pvalue > 0.05
+    wide.loc[2014:, "u00"] += 3
+    res = wide_model(wide).fit(method)
+    assert res.pretrend_test().pvalue == 1 / 25
+    assert_allclose(res.pretrend_test(3).table["gap"], res.placebo_in_time(2013).gaps.loc[2013:])
+
+
+def test_pretrend_test_falls_back_on_the_fits_own_gaps():
+    res = wide_model(factor_panel(), t0=2002).fit("sdid")
+    assert res.pretrend_test().method == "leads"
+    assert_allclose(res.pretrend_test().table["gap"], res.gaps.loc[:2001])
+    with pytest.raises(PanelSCError, match="at least 2 pre-periods"):
+        res.pretrend_test(1)
+
+
+def test_a_level_given_as_alpha_gets_a_warning(prop99):
+    for call in (
+        prop99.conf_int,
+        prop99.worst_case_bounds,
+        lambda alpha: prop99.summary(alpha=alpha),
+    ):
+        with pytest.warns(PanelSCWarning, match="For 95%, give alpha=0.05"):
+            call(0.95)
+
+
+def test_a_unit_of_another_size_gets_a_diagnostic():
+    wide = factor_panel()
+    wide["u00"] /= 20
+    assert "logs" in wide_model(wide).fit("did").diagnostics["unequal_sizes"]
