@@ -52,7 +52,7 @@ class Validation(TableDisplay):
         placebo, backdated = {}, {}
         for name, estimator in admitted.items():
             with _noting(notes, name):
-                runs, remarks = run_placebos(estimator, panel, False, limit, seed, n_jobs, needed)
+                runs, remarks, _ = run_placebos(estimator, panel, False, limit, seed, n_jobs, needed)
                 placebo[name] = {run.donors.tobytes(): run.effects.post_rmspe for run in runs}
                 notes[name] += remarks.values()
                 with _noting(notes, name, "No backdated score. "):

@@ -80,7 +80,7 @@ def test_several_units_against_every_assignment(count):
     scores = {way: abs(one.loc[T0:].mean(axis=None)) / scale(one) for way, one in gaps.items()}
     own, others = scores.pop(real), np.sort(list(scores.values()))
     if count < 5:
-        others /= np.sqrt(1 - others**2 / (7 * np.mean(others**2)))
+        others /= np.sqrt(1 - np.minimum(others**2 / (7 * np.mean(others**2)), 0.9))
     res = wide_model(wide, treated=real).fit("did")
     half = scale(actual) * others[int(np.ceil(0.9 * (len(others) + 1))) - 1]
     assert_allclose(res.conf_int(0.1).att, [res.att - half, res.att + half])
