@@ -18,6 +18,11 @@ def read_only(array: _Array) -> _Array:
     return array
 
 
+def any_along(cells: Mask, axis: int) -> Mask:
+    """``cells.any(axis)``, which NumPy's annotations cannot tell to be an array."""
+    return np.asarray(cells.any(axis=axis))
+
+
 def data_order(keys: Floats) -> Ints:
     """The order that sorts rows by their first column, then their second, and so on."""
     order = np.argsort(keys[:, 0], kind="stable")

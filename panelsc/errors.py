@@ -5,8 +5,9 @@ import inspect
 import warnings
 from collections.abc import Iterable
 from itertools import islice
+from typing import Any
 
-LISTED = 8
+LISTED, LISTED_UNITS = 8, 30
 
 
 class PanelSCError(ValueError):
@@ -15,6 +16,16 @@ class PanelSCError(ValueError):
 
 class MissingDependencyError(PanelSCError, ImportError):
     """An optional package or program is not installed, or does not load."""
+
+
+class UnusableUnitsError(PanelSCError):
+    """Some units stand in the way. `reasons` has all of them, so ``exclude=error.units`` works."""
+
+    reasons: dict[Any, str]
+
+    @property
+    def units(self) -> list[Any]:
+        return list(self.reasons)
 
 
 class PanelSCWarning(UserWarning):
@@ -33,18 +44,26 @@ def show(value: object) -> str:
     """A label as users would type it: text in quotes, so that stray spaces can be seen."""
     if isinstance(value, str):
         return repr(str(value))
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
     return str(value).removesuffix(" 00:00:00")
 
 
-def listing(items: Iterable[str], total: int) -> str:
+def listing(items: Iterable[str], total: int, most: int = LISTED) -> str:
     """The first few of `total` items, and how many more there are."""
-    text = ", ".join(islice(items, LISTED))
-    return text if total <= LISTED else f"{text} and {total - LISTED:,} more"
+    text = ", ".join(islice(items, most))
+    return text if total <= most else f"{text} and {total - most:,} more"
 
 
 def show_all(values: Iterable[object]) -> str:
     values = list(values)
     return listing(map(show, values), len(values))
+
+
+def count_units(units: Iterable[object]) -> str:
+    units = list(units)
+    names = listing(map(show, units), len(units), LISTED_UNITS)
+    return f"{len(units):,} unit{'s' * (len(units) != 1)} ({names})"
 
 
 def suggest(value: object, known: Iterable[object]) -> str:

@@ -1,20 +1,29 @@
 """SyntheticControl: a specification, and fit()."""
 
 import inspect
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
 from panelsc.data.assignment import Assignment
+from panelsc.data.grid import Grid, Rules
 from panelsc.data.panel import Panel
 from panelsc.data.readers import read_long, read_wide
 from panelsc.errors import show_all
 from panelsc.estimators.base import Estimator
-from panelsc.estimators.registry import make_estimator
+from panelsc.estimators.registry import make_estimator, read_methods
 from panelsc.options import read_count
 from panelsc.parallel import check_n_jobs
-from panelsc.results.fitted import Results, fit_panel
+from panelsc.results.fitted import Results, announce
+from panelsc.results.study import Study
 from panelsc.results.validation import Validation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_Value = TypeVar("_Value")
 
 
 class SyntheticControl:
@@ -24,9 +33,13 @@ class SyntheticControl:
     ----------
     outcomes : DataFrame
         Periods in rows, units in columns.
-    treated, t0, donors, exclude, fit_periods
+    treated, t0, donors, exclude, fit_periods, controls, horizon, incomplete
         As in `from_formula`.
     """
+
+    _formula: str | None = None
+    # Kept only if a method may yet drop units.
+    _grid: Grid | None = None
 
     def __init__(
         self,
@@ -37,9 +50,13 @@ class SyntheticControl:
         donors: Any = None,
         exclude: Any = None,
         fit_periods: Any = None,
+        controls: str = "never",
+        horizon: int | None = None,
+        incomplete: str = "error",
     ) -> None:
-        assignment = Assignment.read(treated, t0, None, donors, exclude)
-        self._panel: Panel = read_wide(outcomes, assignment, fit_periods)
+        assignment = Assignment.read(treated, t0, None, None, donors, exclude)
+        rules = Rules(fit_periods, controls, horizon, incomplete)
+        self._keep(*read_wide(outcomes, assignment, rules))
 
     @classmethod
     def from_formula(
@@ -55,6 +72,10 @@ class SyntheticControl:
         fit_periods: Any = None,
         predictors: Any = None,
         training_predictors: Any = None,
+        cohort: str | None = None,
+        controls: str = "never",
+        horizon: int | None = None,
+        incomplete: str = "error",
     ) -> "SyntheticControl":
         """Specify a study on a long frame.
 
@@ -79,16 +100,49 @@ class SyntheticControl:
             More predictors, each a term or a tuple such as ``("beer", [1984, 1985], "mean")``.
         training_predictors : list or str, optional
             The same predictors over an earlier window. V is chosen on these, and then applied.
+        cohort : str
+            A column of first treated periods, in place of `treated` and `t0`. A unit is never
+            treated if its value is blank, infinite, after the data, or a 0 that is before them.
+        controls : {"never", "not_yet"}
+            With "not_yet", a unit is a donor to an earlier cohort if it stays untreated over that
+            cohort's horizon. If no unit stays untreated, the last cohort only serves as donors.
+        horizon : int, optional
+            Estimate only each unit's first so many treated periods.
+        incomplete : {"error", "drop"}
+            What to do about units that the method cannot use. `Results.dropped` lists any dropped.
         """
         # A caller outside Python, such as R, has no frame.
         caller = getattr(inspect.currentframe(), "f_back", None)
         context = {} if caller is None else {**caller.f_globals, **caller.f_locals}
-        assignment = Assignment.read(treated, t0, treatment, donors, exclude)
+        assignment = Assignment.read(treated, t0, treatment, cohort, donors, exclude)
         model = cls.__new__(cls)
-        model._panel = read_long(
-            formula, data, assignment, fit_periods, predictors, training_predictors, context
+        rules, terms = (
+            Rules(fit_periods, controls, horizon, incomplete),
+            (predictors, training_predictors),
         )
+        model._keep(*read_long(formula, data, assignment, rules, *terms, context))
+        model._formula = formula
         return model
+
+    @property
+    def formula(self) -> str | None:
+        """The formula as given. None for a model of a wide frame."""
+        return self._formula
+
+    @property
+    def treated(self) -> pd.Index:
+        """The units whose effects are estimated."""
+        return self._panel.units[self._panel.units.isin(self._panel.treated)]
+
+    @property
+    def donors(self) -> pd.Index:
+        """The units that stay untreated over all of `periods`."""
+        return self._panel.units[self._panel.units.isin(self._panel.donors)]
+
+    @property
+    def periods(self) -> pd.Index:
+        """The periods of the study, in time order."""
+        return self._panel.periods.labels.copy()
 
     def fit(self, method: str | Estimator = "classic", **options: Any) -> Results:
         """Estimate the counterfactual.
@@ -100,7 +154,7 @@ class SyntheticControl:
         **options
             The estimator's options.
         """
-        return fit_panel(make_estimator(method, options), self._panel)
+        return announce(self._attempt(partial(Study.run, make_estimator(method, options))))
 
     def validate(
         self,
@@ -125,7 +179,24 @@ class SyntheticControl:
         max_placebos = read_count("max_placebos", max_placebos)
         seed = read_count("seed", seed, 0)
         check_n_jobs(n_jobs)
-        return Validation.run(self._panel, methods, max_placebos, seed, n_jobs)
+        chosen, may_drop = read_methods(methods), self._grid is not None
+        return self._attempt(
+            lambda panel: Validation.run(panel, chosen, may_drop, max_placebos, seed, n_jobs)
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the design: which cells are treated, untreated, missing or not used."""
+        from panelsc.results.design_figure import draw_design
+
+        return draw_design(self._panel, ax)
+
+    def _keep(self, grid: Grid, panel: Panel) -> None:
+        self._panel, self._grid = panel, grid if grid.rules.incomplete == "drop" else None
+
+    def _attempt(self, action: Callable[[Panel], _Value]) -> _Value:
+        if self._grid is None:
+            return action(self._panel)
+        return self._grid.attempt(action, self._panel.dropped or {})
 
     def __repr__(self) -> str:
         panel = self._panel

@@ -7,79 +7,117 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelsc.arrays import Floats, Ints, Mask
+from panelsc.arrays import Ints, Mask
+from panelsc.data.numbers import is_blank, read_number
 from panelsc.data.periods import TimeAxis, as_list
-from panelsc.data.table import LongTable, name_cells
 from panelsc.data.units import locate_units
 from panelsc.errors import PanelSCError, show, show_all
 
 
 @dataclass(frozen=True)
 class Assignment:
-    """The user's arguments: first treated periods by label, or a treatment column."""
+    """The user's arguments: first treated periods by label, or a column that tells them.
+
+    `is_coded` says that `starts` came unit by unit, and so may hold codes for "never".
+    """
 
     starts: tuple[tuple[Any, Any], ...]
+    is_coded: bool
     treatment: str | None
+    cohort: str | None
     donors: list[Any] | None
     exclude: list[Any]
 
     @classmethod
     def read(
-        cls, treated: Any, t0: Any, treatment: str | None, donors: Any, exclude: Any
+        cls, treated: Any, t0: Any, treatment: Any, cohort: Any, donors: Any, exclude: Any
     ) -> "Assignment":
-        if treatment is not None and (treated is not None or t0 is not None):
-            raise PanelSCError("Give either treatment=, or treated= and t0=, but not both.")
-        if treatment is not None and not isinstance(treatment, str):
-            raise PanelSCError("treatment= must be the name of a 0/1 column.")
+        columns = {"treatment": treatment, "cohort": cohort}
+        given = [f"{name}=" for name, column in columns.items() if column is not None]
+        if given and (treated is not None or t0 is not None):
+            raise PanelSCError(f"Give either {given[0]}, or treated= and t0=, but not both.")
+        if len(given) > 1:
+            raise PanelSCError("Give either treatment= or cohort=, but not both.")
+        if not all(column is None or isinstance(column, str) for column in columns.values()):
+            raise PanelSCError(f"{given[0]} must be the name of a column.")
+        if isinstance(donors, Mapping):
+            raise PanelSCError(
+                "donors= takes a list of units, and not a mapping. Their weights are estimated."
+            )
         return cls(
-            () if treatment is not None else _read_starts(treated, t0),
+            () if given else _read_starts(treated, t0),
+            not given and t0 is None,
             treatment,
+            cohort,
             None if donors is None else as_list(donors),
             [] if exclude is None else as_list(exclude),
         )
 
     @property
-    def treated(self) -> list[Any]:
+    def named(self) -> list[Any]:
         return [label for label, _ in self.starts]
 
     def candidates(self, units: pd.Index) -> Ints:
-        """The units that are not excluded: those whose treatment must be read."""
+        """The units whose treatment must be read. Faults in the others' rows do not matter."""
         kept = np.ones(len(units), dtype=bool)
         kept[locate_units(units, self.exclude, "exclude")] = False
         if not kept.any():
             raise PanelSCError("exclude= names every unit, so no donors are left.")
+        if self.starts:
+            named = locate_units(units, self.named, "treated")
+            if not kept[named].any():
+                clash = show_all(units[named])
+                raise PanelSCError(f"{clash} is both treated and in exclude=. Remove it from one.")
+            if self.donors is not None:
+                listed = locate_units(units, self.donors, "donors")
+                kept &= np.isin(np.arange(len(units)), named + listed)
         return np.flatnonzero(kept)
 
-    def choose_units(self, units: pd.Index, treated: list[Any]) -> Ints:
-        """The positions of the treated units and their donors."""
-        chosen = np.zeros(len(units), dtype=bool)
-        chosen[self.candidates(units)] = True
-        targets = np.array(locate_units(units, treated, "treated"))
-        if not chosen[targets].all():
-            clash = show_all(units[targets[~chosen[targets]]])
-            raise PanelSCError(f"{clash} is both treated and in exclude=. Remove it from one.")
-        if self.donors is not None:
-            listed = np.zeros(len(units), dtype=bool)
-            listed[locate_units(units, self.donors, "donors")] = True
-            if listed[targets].any():
-                clash = show_all(units[targets[listed[targets]]])
-                raise PanelSCError(f"The treated unit {clash} is among donors=. Remove it there.")
-            chosen &= listed
-        chosen[targets] = True
-        if chosen.sum() == len(targets):
-            raise PanelSCError(
-                "No donors are left: every unit is treated at some time, excluded, or not in "
-                "donors=. At least one unit must stay untreated throughout."
-            )
-        return np.flatnonzero(chosen)
+    def in_study(self, everyone: pd.Index, units: pd.Index, is_treated: Mask) -> Mask:
+        """Which of the candidate `units` are treated or serve as donors."""
+        if self.donors is None:
+            return np.ones(len(units), dtype=bool)
+        is_listed = units.isin(everyone[locate_units(everyone, self.donors, "donors")])
+        if (is_listed & is_treated).any():
+            clash = show_all(units[is_listed & is_treated])
+            raise PanelSCError(f"The treated unit {clash} is among donors=. Remove it there.")
+        return is_listed | is_treated
 
-    def pattern(self, units: pd.Index, periods: TimeAxis) -> Mask:
+    def pattern(self, everyone: pd.Index, units: pd.Index, periods: TimeAxis) -> Mask:
         """Units by periods, true from each treated unit's first treated period on."""
+        rows = units.get_indexer(everyone[locate_units(everyone, self.named, "treated")])
+        starts = {row: t0 for row, (_, t0) in zip(rows, self.starts, strict=True) if row >= 0}
+        if self.is_coded:
+            return coded_pattern(starts, units, periods, "treated")
         pattern = np.zeros((len(units), len(periods)), dtype=bool)
-        rows = locate_units(units, self.treated, "treated")
-        for row, (_, t0) in zip(rows, self.starts, strict=True):
-            pattern[row, locate_start(periods, t0) :] = True
+        pattern[list(starts), locate_start(periods, self.starts[0][1]) :] = True
         return pattern
+
+
+def coded_pattern(starts: Mapping[int, Any], units: pd.Index, periods: TimeAxis, role: str) -> Mask:
+    """From first treated periods by row, among which are the usual codes for "never"."""
+    pattern, places = np.zeros((len(units), len(periods)), dtype=bool), dict[str, int]()
+    for row, value in starts.items():
+        if repr(value) not in places:
+            places[repr(value)] = place_start(value, periods, f"{role}, for {show(units[row])}")
+        pattern[row, places[repr(value)] :] = True
+    if not pattern.any():
+        raise PanelSCError(
+            f"No unit is treated: {role} gives none a first treated period from {periods.extent}."
+        )
+    return pattern
+
+
+def place_start(value: Any, periods: TimeAxis, role: str) -> int:
+    """A first treated period's position: 0 if before the data, and their length if never."""
+    if pd.api.types.is_scalar(value) and (pd.isna(value) or is_blank(value)):
+        return len(periods)
+    number = read_number(value)
+    is_infinite = np.isinf(number or 0) or str(value).strip().lower() in ("inf", "infinity")
+    zero_is_early = periods.spans is not None or periods.kind == "order" or periods.points[0] > 0
+    if is_infinite or (number == 0 and zero_is_early):
+        return len(periods)
+    return max(periods.place(value, role), 0)
 
 
 def locate_start(periods: TimeAxis, t0: Any) -> int:
@@ -92,44 +130,11 @@ def locate_start(periods: TimeAxis, t0: Any) -> int:
     return start
 
 
-def read_treatment(table: LongTable, name: str) -> Mask:
-    """The pattern in a 0/1 column. A period with no row keeps the status of the one before."""
-    values = table.numbers(name)
-    bad = np.flatnonzero((values != 0) & (values != 1))
-    if len(bad):
-        raise PanelSCError(
-            f"The treatment column {show(name)} must be 0 or 1, but is "
-            f"{show_all(np.unique(values[bad]))} at {table.name_rows(bad)}."
-        )
-    status = table.to_grid(values)
-    pattern = pd.DataFrame(status).ffill(axis=1).to_numpy() == 1
-    if not pattern.any():
-        raise PanelSCError(f"The treatment column {show(name)} is never 1: no unit is treated.")
-    _check_adoption(table, name, status, pattern)
-    return pattern
-
-
-def _check_adoption(table: LongTable, name: str, status: Floats, pattern: Mask) -> None:
-    if pattern[:, 0].any():
-        raise PanelSCError(
-            f"{show(name)} is 1 from the first period for {show_all(table.units[pattern[:, 0]])}, "
-            "which leaves no pre-period. It must be 0 until a unit is treated; leave out units "
-            "that are always treated with exclude=."
-        )
-    rows = np.flatnonzero(pattern.any(axis=1))
-    before = pattern[rows].argmax(axis=1) - 1
-    unknown = np.isnan(status[rows, before])
-    if unknown.any():
-        cells = name_cells(table.units, table.periods, rows[unknown], before[unknown])
-        raise PanelSCError(
-            f"There is no row for {cells}, so {show(name)} does not tell when treatment began. "
-            "Add the row, or give treated= as a mapping from unit to first treated period."
-        )
-
-
 def _read_starts(treated: Any, t0: Any) -> tuple[tuple[Any, Any], ...]:
     if treated is None:
-        raise PanelSCError("Say who is treated: give treated= and t0=, or treatment='column'.")
+        raise PanelSCError(
+            "Say who is treated: give treated= and t0=, or name a column in treatment= or cohort=."
+        )
     if isinstance(treated, Mapping) or (isinstance(treated, pd.Series) and t0 is None):
         if t0 is not None:
             raise PanelSCError("treated= already maps units to first periods, so leave out t0=.")

@@ -73,7 +73,7 @@ class BoundTerm:
 def bind(term: Term, frame: pd.DataFrame, context: Mapping[str, Any]) -> BoundTerm:
     scope = _scope(context)
     binder = _Binder(term, frame, scope)
-    node = binder.visit(copy.deepcopy(term.node))
+    node = binder.visit(binder.root)
     standard = {name for name, function in _FUNCTIONS.items() if scope[name] is function}
     parts, aliases = list(ast.walk(node)), binder.aliases
     names = {part.id for part in parts if isinstance(part, ast.Name)} - set(aliases.values())
@@ -126,8 +126,11 @@ class _Binder(ast.NodeTransformer):
         self.quoted, self.frame, self.scope = term.quoted, frame, scope
         self.aliases: dict[str, str] = {}
         self._local: set[str] = set()
+        self.root = copy.deepcopy(term.node)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
+        if getattr(node.func, "id", None) == "C" and node is self.root and node.args:
+            return self.visit(node.args[0])  # The rest says how to code it, and is no column.
         if not isinstance(node.func, ast.Name):
             node.func = self.visit(node.func)
         elif not self._is_defined(node.func.id):

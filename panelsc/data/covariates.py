@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from panelsc.arrays import Floats, Ints
+from panelsc.solvers.low_rank.filling import two_way_fill
 
 OPERATORS: dict[str, Callable[..., Floats]] = {"mean": np.nanmean, "median": np.nanmedian}
 
@@ -15,7 +16,8 @@ class Predictor:
     """One variable aggregated over a `window` of periods; None means the whole pre-period.
 
     `is_aggregate` is true of ``mean(x)``, which is one number a unit, and not of plain ``x``.
-    `outcome_columns` are the data's columns that it shares with the outcome.
+    `outcome_columns` are the data's columns that it shares with the outcome. `family` names the
+    categorical term of which it is one dummy.
     """
 
     name: str
@@ -24,6 +26,7 @@ class Predictor:
     operator: str = "mean"
     is_aggregate: bool = False
     outcome_columns: frozenset[str] = frozenset()
+    family: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,27 @@ class Covariates:
     def varying(self) -> Floats:
         """(bare terms, units, the outcome's periods)."""
         return self.values[[predictor.variable for predictor in self.bare]][:, :, self.periods]
+
+    def without_empty_levels(self) -> "Covariates":
+        """The dummies that the remaining units would have been given, had they been all."""
+        spare = set()
+        for family in {one.family for one in self.predictors} - {None}:
+            members = [one.variable for one in self.predictors if one.family == family]
+            held = [variable for variable in members if np.nansum(np.abs(self.values[variable]))]
+            lacks_base = not (self.values[held].sum(axis=0) == 0).any()
+            spare |= set(members) - set(held[lacks_base:])
+        predictors, training = (
+            tuple(one for one in group if one.variable not in spare)
+            for group in (self.predictors, self.training)
+        )
+        return replace(self, predictors=predictors, training=training)
+
+    def filled(self) -> "Covariates":
+        """With a two-way fit in each missing cell, to stand where the outcome is missing too."""
+        if not np.isnan(self.values).any():
+            return self
+        values = np.array([two_way_fill(one, ~np.isnan(one)) for one in self.values])
+        return replace(self, values=values)
 
     def before(self, start: int) -> tuple["Covariates", list[str]]:
         """With windows cut to end before `start`, and the names of the terms that changed."""

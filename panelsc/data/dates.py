@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Iterable
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -18,15 +19,16 @@ _MONTHS = {
     for number, name in enumerate(_MONTH_NAMES.split(), 1)
     for spelling in (name, name[:3])
 } | {"sept": 9}
-_MONTHS_IN = {"h": 6, "q": 3, "m": 1}
+_MONTHS_IN = {"h": 6, "s": 6, "q": 3, "m": 1}
 _YEAR, _GAP, _NAME = r"(?P<year>\d{4})", r"[-/ .,:_]*", r"(?P<name>[a-z]{3,9})"
-_DAY, _PART = r"(?P<day>\d\d?)", r"(?P<kind>[hqmw])(?P<part>\d\d?)"
+_DAY, _PART = r"(?P<day>\d\d?)", r"(?P<kind>[hsqmw])(?P<part>\d\d?)"
 _CLOCK = r"(?:[ t](?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d))?)?"
 _SPELLINGS = [
     re.compile(pattern)
     for pattern in (
         _YEAR + _GAP + _PART,
         _PART + r"[-/ .]+" + _YEAR,
+        r"(?P<part>\d)(?P<kind>[hsq])" + _GAP + _YEAR,
         _YEAR + r"[-/](?P<month>\d\d?)",
         r"(?P<month>\d\d?)[-/]" + _YEAR,
         _NAME + _GAP + _YEAR,
@@ -37,6 +39,14 @@ _SPELLINGS = [
     )
 ]
 _YEAR_LAST = re.compile(r"(?P<first>\d\d?)[-/.](?P<other>\d\d?)[-/.]" + _YEAR + _CLOCK)
+# Stata writes its weeks as 2025w17. A hyphen or a capital marks ISO's.
+_ISO_WEEK = re.compile(_YEAR + r"(?:-[wW]|W)(?P<week>\d\d?)(?:-(?P<weekday>[1-7]))?")
+_COMPACT_DAY = re.compile(r"(?P<year>(?:1[5-9]|2[01])\d\d)(?P<month>\d\d)(?P<day>\d\d)")
+# 2010:1, 201001 and 20101 do not say how many such parts a year has.
+_NUMBERED = re.compile(r"((?:1[5-9]|2[01])\d\d):?(\d\d?)")
+_YEAR_HEADER = re.compile(r"(?:\d{4} \[yr|yr|x)(\d{4})\]?")
+_FISCAL = re.compile(r"(?:[afs]y[ -]?)(\d{4})|(\d{4})[ -]?[afs]y")
+_SPLIT_YEAR = re.compile(r"(?:[afs]y[ -]?)?(\d{4}) ?[-/\u2013] ?(\d\d|\d{4})")
 _ISO_INSTANT = re.compile(r"\d{4}-\d\d-\d\d[ t]\d\d:\d\d(:\d\d(\.\d+)?)? ?(z|[+-]\d\d:?\d\d)?")
 
 
@@ -55,9 +65,27 @@ def month_span(year: int, month: int, length: int) -> Span:
     return Span(dt.datetime(year, month, 1), dt.datetime(year + years, last + 1, 1))
 
 
-def read_span(label: object, day_first: bool | None = None) -> Span | None:
-    """The span that a date, a Period or a piece of text stands for; None if it is no date."""
+def read_span(
+    label: object, day_first: bool | None = None, per_year: int | None = None
+) -> Span | None:
+    """The span that a date, a Period or a piece of text stands for; None if it is no date.
+
+    A numbered part, such as 2010:1, is read only if the parts `per_year` are given.
+    """
     try:
+        if match := _COMPACT_DAY.fullmatch(_digits(label)):
+            return _assemble(match.groupdict())
+        if match := _NUMBERED.fullmatch(_digits(label)):
+            months = 12 // per_year if per_year else 0
+            return (
+                month_span(int(match[1]), (int(match[2]) - 1) * months + 1, months)
+                if months
+                else None
+            )
+        if isinstance(label, str) and (match := _ISO_WEEK.fullmatch(label.strip())):
+            day = int(match["weekday"] or 1)
+            start = dt.datetime.fromisocalendar(int(match["year"]), int(match["week"]), day)
+            return Span(start, start + dt.timedelta(days=1 if match["weekday"] else 7))
         if isinstance(label, str):
             return _read_text(label.strip().lower(), day_first)
         if isinstance(label, pd.Period):
@@ -67,6 +95,32 @@ def read_span(label: object, day_first: bool | None = None) -> Span | None:
     except (ValueError, OverflowError):
         pass
     return None
+
+
+def infer_per_year(labels: Iterable[object]) -> int | None:
+    """Whether labels such as 2010:1 count halves, quarters or months. None if they are no such."""
+    matches = [_NUMBERED.fullmatch(_digits(label)) for label in labels]
+    parts = [(match[1], int(match[2])) for match in matches if match]
+    if not parts or not all(1 <= part <= 12 for _, part in parts):
+        return None
+    years, last = len({year for year, _ in parts}), max(part for _, part in parts)
+    return 2 if last <= 2 and years > 1 else 4 if last <= 4 else 12
+
+
+def read_year(label: object) -> tuple[str, int] | None:
+    """Its kind and number: "calendar" for YR1995, "fiscal" for FY1995, "split" for 1995-96."""
+    text = label.strip().lower() if isinstance(label, str) else ""
+    if match := _YEAR_HEADER.fullmatch(text):
+        return "calendar", int(match[1])
+    if match := _FISCAL.fullmatch(text):
+        return "fiscal", int(match[1] or match[2])
+    if (match := _SPLIT_YEAR.fullmatch(text)) and str(int(match[1]) + 1).endswith(match[2]):
+        return "split", int(match[1])
+    return None
+
+
+def _digits(label: object) -> str:
+    return show(label).strip("' ").removesuffix(".0") if isinstance(label, str | Real) else ""
 
 
 def infer_day_first(labels: Iterable[object]) -> bool | None:
@@ -128,5 +182,5 @@ def _assemble(parts: dict[str, str]) -> Span | None:
     month = _MONTHS.get(parts["name"], 0) if "name" in parts else int(parts["month"])
     if "day" not in parts:
         return month_span(year, month, 1)
-    hour, minute, second = (int(parts[unit] or 0) for unit in ("hour", "minute", "second"))
+    hour, minute, second = (int(parts.get(unit) or 0) for unit in ("hour", "minute", "second"))
     return _moment_span(dt.datetime(year, month, int(parts["day"]), hour, minute, second))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from panelsc.arrays import Floats, Ints, Mask, data_order
+from panelsc.arrays import Floats, Ints, Mask, any_along, data_order
 from panelsc.data.covariates import Covariates
 
 
@@ -22,7 +22,10 @@ class Design:
     rows : each row's position among the Panel's units.
     fit_periods : (periods,), false for the pre-periods that a fit must ignore.
     covariates : the terms after the formula's bar.
-    declared : (treated units,), each one's t0 among the data's periods, if some have no outcomes.
+    declared : (treated units,), each one's t0 among the data's periods.
+    clock : each of the data's periods on an even grid, on which a missing period leaves a gap.
+    beyond : (treated units, periods), the cells past a horizon, which are not estimated.
+    borrows : whether units that are treated later are donors to those treated earlier.
     """
 
     outcomes: Floats
@@ -31,19 +34,22 @@ class Design:
     fit_periods: Mask
     covariates: Covariates
     declared: Ints | None = None
+    clock: Ints | None = None
+    beyond: Mask | None = None
+    borrows: bool = False
 
     @classmethod
     def arrange(
-        cls, outcomes: Floats, pattern: Mask, fit_periods: Mask, covariates: Covariates
+        cls, outcomes: Floats, pattern: Mask, fit_periods: Mask, covariates: Covariates, clock: Ints
     ) -> "Design":
         """Order the rows of a panel whose `pattern` covers every unit and the data's periods."""
         is_treated = pattern.any(axis=1)
         donors, targets = np.flatnonzero(~is_treated), np.flatnonzero(is_treated)
         rows, treated = np.append(donors, targets), pattern[targets][:, covariates.periods]
-        declared = None if treated.shape[1] == pattern.shape[1] else pattern[targets].argmax(axis=1)
-        design = cls(outcomes[rows], treated, rows, fit_periods, covariates.select(rows), declared)
+        terms, declared = covariates.select(rows), pattern[targets].argmax(axis=1)
+        design = cls(outcomes[rows], treated, rows, fit_periods, terms, declared, clock)
         visible = np.where(treated, np.inf, np.where(design.usable, design.observed, np.nan))
-        roles = data_order(np.column_stack([design.starts, visible]))
+        roles = data_order(np.column_stack([declared, visible]))
         ordered = design.in_data_order(np.arange(len(donors)))
         return design.select(ordered, len(donors) + roles, roles)
 
@@ -57,8 +63,9 @@ class Design:
 
     @property
     def observed(self) -> Floats:
-        """The treated units' outcomes, treated cells included."""
-        return self.outcomes[self.n_donors :]
+        """The treated units' outcomes, treated cells included, up to any horizon."""
+        outcomes = self.outcomes[self.n_donors :]
+        return outcomes if self.beyond is None else np.where(self.beyond, np.nan, outcomes)
 
     @property
     def starts(self) -> Ints:
@@ -66,27 +73,81 @@ class Design:
         return self.treated.argmax(axis=1)
 
     @property
+    def ends(self) -> Ints:
+        """How many periods each treated unit has up to its horizon."""
+        periods = self.treated.shape[1]
+        return (
+            np.full(len(self.treated), periods)
+            if self.beyond is None
+            else periods - self.beyond.sum(axis=1)
+        )
+
+    @property
+    def event_times(self) -> Ints:
+        """(treated units, periods): the time since each unit's first treated period."""
+        if self.clock is None:
+            return np.arange(self.treated.shape[1]) - self.starts[:, None]
+        return self.clock[self.covariates.periods] - self.clock[self.onsets, None]
+
+    @property
     def is_staggered(self) -> bool:
-        return len(self.treated) > 1 and bool(np.ptp(self.starts))
+        return len(self.treated) > 1 and bool(np.ptp(self.onsets))
 
     @property
     def after_start(self) -> Mask:
-        return np.logical_or.accumulate(self.treated, axis=1)
+        """Each treated unit's cells from its start up to any horizon."""
+        after = np.logical_or.accumulate(self.treated, axis=1)
+        return after if self.beyond is None else after & ~self.beyond
 
     @property
     def usable(self) -> Mask:
         """The treated units' cells that a fit may learn from."""
-        return (self.fit_periods | self.after_start) ^ self.treated
+        usable = (self.fit_periods | self.after_start) ^ self.treated
+        return usable if self.beyond is None else usable & ~self.beyond
 
     @property
     def used(self) -> Mask:
         """The periods that a fit may read: those to fit on, and those since treatment began."""
-        return self.fit_periods | self.after_start.any(axis=0)
+        return any_along(self.usable | self.treated, 0)
 
     @property
     def onsets(self) -> Ints:
         """Each treated unit's first treated period, on the covariates' time axis."""
         return self.covariates.periods[self.starts] if self.declared is None else self.declared
+
+    @property
+    def holes(self) -> Mask:
+        """The missing outcomes, but for those in treated cells or past a horizon."""
+        holes = np.isnan(self.outcomes)
+        holes[self.n_donors :] &= (
+            ~self.treated if self.beyond is None else ~(self.treated | self.beyond)
+        )
+        return holes
+
+    def donors_of(self, role: int) -> Ints:
+        """The rows that serve one treated unit as donors."""
+        rows = np.arange(self.n_donors)
+        if self.borrows:
+            rows = np.append(rows, self.n_donors + np.flatnonzero(self.starts >= self.ends[role]))
+        return rows
+
+    def limited(self, horizon: int | None, borrows: bool) -> "Design":
+        """Estimating only each unit's first so many treated periods."""
+        if horizon is None or not (beyond := self.event_times >= horizon).any():
+            return self
+        return replace(self, treated=self.treated & ~beyond, beyond=beyond, borrows=borrows)
+
+    def unlimited(self) -> "Design":
+        """With no horizon. A cell past it that lacks a covariate counts as a hole."""
+        if self.beyond is None:
+            return self
+        outcomes, count = self.outcomes.copy(), self.n_donors
+        outcomes[count:][
+            self.beyond & np.isnan(self.covariates.varying()[:, count:]).any(axis=0)
+        ] = np.nan
+        return replace(
+            self, outcomes=outcomes, treated=self.treated | self.beyond, beyond=None, borrows=False
+        )
 
     def in_data_order(self, rows: Ints) -> Ints:
         """Periods that a fit ignores come last, or they would move its folds and draws."""
@@ -107,6 +168,9 @@ class Design:
             self.fit_periods,
             self.covariates.select(rows),
             None if self.declared is None else self.declared[roles],
+            self.clock,
+            None if self.beyond is None else self.beyond[roles],
+            self.borrows,
         )
 
     def with_rows(self, rows: Ints) -> "Design":
@@ -115,8 +179,8 @@ class Design:
         return self.select(rows[rows < self.n_donors], targets, targets - self.n_donors)
 
     def with_targets(self, targets: Ints) -> "Design":
-        """Only some of the treated units, counted from the first of them."""
-        return self.select(np.arange(self.n_donors), self.n_donors + targets, targets)
+        """Only some of the treated units, which share their donors, counted from the first."""
+        return self.select(self.donors_of(targets[0]), self.n_donors + targets, targets)
 
     def with_mean_target(self) -> "Design":
         """The treated units, which must share a pattern, replaced by their mean."""
@@ -125,10 +189,9 @@ class Design:
         single.covariates.values[:, count] = self.covariates.values[:, count:].mean(axis=1)
         return single
 
-    def with_observed(self, observed: Floats) -> "Design":
-        """Other outcomes for the treated units, also in any term that is the outcome itself."""
-        outcomes, terms = np.vstack([self.donors, observed]), self.covariates
-        values = terms.values.copy()
+    def with_outcomes(self, outcomes: Floats) -> "Design":
+        """Other outcomes, also in any term that is the outcome itself."""
+        terms, values = self.covariates, self.covariates.values.copy()
         for variable in values:
             if np.array_equal(variable[:, terms.periods], self.outcomes, equal_nan=True):
                 variable[:, terms.periods] = outcomes
@@ -143,4 +206,5 @@ class Design:
             fit_periods=self.fit_periods[kept],
             covariates=replace(self.covariates, periods=self.covariates.periods[kept]),
             declared=self.onsets,
+            beyond=None if self.beyond is None else self.beyond.take(kept, 1),
         )

@@ -26,7 +26,7 @@ def evaluate(term: Term, table: LongTable, context: Mapping[str, Any]) -> Floats
     bound = bind(term, table.frame, context)
     if not bound.aliases:
         raise PanelSCError(f"The term {term.label} uses no column of the data.")
-    inputs = {name: table.numbers(name) for name in bound.aliases}
+    inputs = {name: table.values(name) for name in bound.aliases}
     values = _values(bound, inputs, np.argsort(table.cells))
     if not bound.is_rowwise:
         _check_order(bound, inputs, values, table)
@@ -42,9 +42,12 @@ def reads_treated_cells(
     """
     if term.column or (bound := bind(term, table.frame, context)).is_rowwise:
         return False
-    inputs = {name: table.numbers(name) for name in bound.aliases}
+    inputs = {name: table.values(name) for name in bound.aliases}
     order, nudge = np.argsort(table.cells), np.where(pattern.ravel()[table.cells], 0.99, 1)
-    moved = {name: one * nudge if name in columns else one for name, one in inputs.items()}
+    moved = {
+        name: one * nudge if name in columns and one.dtype == float else one
+        for name, one in inputs.items()
+    }
     pair = np.array([_values(bound, inputs, order), _values(bound, moved, order)])
     early = table.cells % len(table.periods) < pattern.any(axis=0).argmax()
     before, after = pair[:, early & np.isfinite(pair).all(axis=0)]
@@ -53,9 +56,10 @@ def reads_treated_cells(
     return bool(np.abs(rest).max(initial=0) > 1e-10 * np.abs(after).max(initial=0))
 
 
-def _values(term: BoundTerm, inputs: Mapping[str, Floats], order: Ints) -> Floats:
+def _values(term: BoundTerm, inputs: Mapping[str, pd.Series], order: Ints) -> Floats:
     """Each row's value, when the term is handed the rows in this order."""
-    result = np.asarray(term.run({name: pd.Series(one[order]) for name, one in inputs.items()}))
+    columns = {name: one.iloc[order].reset_index(drop=True) for name, one in inputs.items()}
+    result = np.asarray(term.run(columns))
     if result.shape != order.shape or result.dtype.kind not in "biuf":
         raise PanelSCError(f"The term {term.label} must give one number for each row.")
     values = np.empty(len(result))
@@ -64,7 +68,7 @@ def _values(term: BoundTerm, inputs: Mapping[str, Floats], order: Ints) -> Float
 
 
 def _check_order(
-    term: BoundTerm, inputs: Mapping[str, Floats], values: Floats, table: LongTable
+    term: BoundTerm, inputs: Mapping[str, pd.Series], values: Floats, table: LongTable
 ) -> None:
     rounding = 1e-12 * np.abs(values[np.isfinite(values)]).max(initial=0)
     for order in _other_orders(inputs, table):
@@ -76,21 +80,24 @@ def _check_order(
             )
 
 
-def _other_orders(inputs: Mapping[str, Floats], table: LongTable) -> Iterator[Ints]:
+def _other_orders(inputs: Mapping[str, pd.Series], table: LongTable) -> Iterator[Ints]:
     """Shuffles find most dependence. Sorting finds what shows only beside a rare value."""
     generator, count = np.random.default_rng(0), len(table.cells)
     yield from (generator.permutation(count) for _ in range(_SHUFFLES))
     yield np.arange(count)
-    for keys in (table.cells, *inputs.values()):
+    for keys in (
+        table.cells,
+        *(one.rank(na_option="bottom").to_numpy() for one in inputs.values()),
+    ):
         order = np.argsort(keys, kind="stable")
         yield from (order, order[::-1])
 
 
 def _settle_missing(
-    term: BoundTerm, inputs: Mapping[str, Floats], values: Floats, table: LongTable
+    term: BoundTerm, inputs: Mapping[str, pd.Series], values: Floats, table: LongTable
 ) -> Floats:
     """A missing input makes the term missing, unless the term itself says what to put there."""
-    gaps = {name: np.isnan(column) for name, column in inputs.items()}
+    gaps = {name: column.isna().to_numpy() for name, column in inputs.items()}
     missing = np.any(list(gaps.values()), axis=0)
     undefined = np.isinf(values) | (np.isnan(values) & ~missing)
     unfilled = [name for name in gaps if name not in term.filled and gaps[name].any()]

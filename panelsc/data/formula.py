@@ -76,7 +76,7 @@ def _parse_text(formula: str) -> Formula:
     if len(keys) != 2 or keys[0] is None or keys[1] is None:
         raise PanelSCError(
             f"The formula {show(formula)} must name two columns after '~': the unit, then the "
-            f"time. {_SHAPE}"
+            f"time. {_SHAPE} A treatment goes in treatment=, and not in the formula."
         )
     return Formula(left[0][0], keys[0], keys[1], tuple(right[1]) if len(right) == 2 else ())
 

@@ -12,6 +12,7 @@ from panelsc.arrays import Floats, Ints
 from panelsc.errors import PanelSCError, show_all
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_FORMATTED = re.compile(r"\W*\d[\d\W]*")
 
 
 def read_number(value: object) -> float | None:
@@ -71,3 +72,17 @@ def factorize(column: pd.Series | pd.Index, name: str) -> tuple[Ints, pd.Index]:
     if not is_plain:
         distinct = pd.Index(distinct.tolist(), tupleize_cols=False)
     return codes, distinct
+
+
+def is_text(column: pd.Series) -> bool:
+    """Whether a column holds names, and nothing that was meant as a number."""
+    if column.dtype.kind != "O":
+        return False
+    try:
+        cells = [cell for cell in column.dropna().unique() if not is_blank(cell)]
+    except TypeError:
+        return False
+    return bool(cells) and all(
+        isinstance(cell, str) and read_number(cell) is None and not _FORMATTED.fullmatch(cell)
+        for cell in cells
+    )

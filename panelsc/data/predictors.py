@@ -10,6 +10,7 @@ import pandas as pd
 
 from panelsc.arrays import Mask
 from panelsc.data.binding import evaluate_constant
+from panelsc.data.categories import dummies
 from panelsc.data.covariates import OPERATORS, Covariates, Predictor
 from panelsc.data.expressions import columns_used, evaluate, reads_treated_cells
 from panelsc.data.formula import Term, parse_terms
@@ -60,16 +61,19 @@ def build_covariates(
 ) -> Covariates:
     if not requests and not training:
         return Covariates.none(len(table.units), len(table.periods))
-    if training and len(training) != len(requests):
-        raise PanelSCError(
-            f"training_predictors has {len(training)} terms and the predictors {len(requests)}. "
-            "Give the same predictors in the same order, over the earlier window."
-        )
     terms = {request.term.identity: request.term for request in requests + training}
-    values = np.array([evaluate(term, table, context) for term in terms.values()])
+    grids = {
+        (key, suffix): values
+        for key, term in terms.items()
+        for suffix, values in (
+            dummies(term, table, context) or {"": evaluate(term, table, context)}
+        ).items()
+    }
     outcomes = columns_used(outcome, table.frame, context)
     for term in terms.values():
-        if reads_treated_cells(term, outcomes, table, pattern, context):
+        if (term.identity, "") in grids and reads_treated_cells(
+            term, outcomes, table, pattern, context
+        ):
             raise PanelSCError(
                 f"The predictor {term.label} is made from the treated outcomes, even in the "
                 "pre-period, so it would reveal the effect. Drop it."
@@ -78,16 +82,27 @@ def build_covariates(
     def resolve(group: list[Request]) -> tuple[Predictor, ...]:
         found = []
         for request in group:
-            predictor = _resolve(request, list(terms).index(request.term.identity), table.periods)
             shared = frozenset(outcomes & columns_used(request.term, table.frame, context))
-            found.append(replace(predictor, outcome_columns=shared))
+            for variable, (key, suffix) in enumerate(grids):
+                if key == request.term.identity:
+                    one = _resolve(request, variable, table.periods)
+                    family = one.name if suffix else None
+                    found.append(
+                        replace(one, name=one.name + suffix, outcome_columns=shared, family=family)
+                    )
         names = pd.Index([predictor.name for predictor in found])
         if names.has_duplicates:
             raise PanelSCError(f"The predictor {names[names.duplicated()][0]} is given twice.")
         return tuple(found)
 
-    periods = np.arange(len(table.periods))
-    return Covariates(values, periods, resolve(requests), resolve(training), frozenset(outcomes))
+    final, earlier = resolve(requests), resolve(training)
+    if earlier and len(earlier) != len(final):
+        raise PanelSCError(
+            f"training_predictors has {len(earlier)} terms and the predictors {len(final)}. "
+            "Give the same predictors in the same order, over the earlier window."
+        )
+    values, periods = np.array(list(grids.values())), np.arange(len(table.periods))
+    return Covariates(values, periods, final, earlier, frozenset(outcomes))
 
 
 def _from_term(term: Term, context: Mapping[str, Any]) -> Request:

@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelsc.arrays import Mask
-from panelsc.data.assignment import Assignment, read_treatment
+from panelsc.arrays import Mask, any_along
+from panelsc.data.assignment import Assignment
 from panelsc.data.covariates import Covariates
 from panelsc.data.expressions import columns_used, evaluate
 from panelsc.data.formula import parse_formula
+from panelsc.data.grid import Grid, Rules
+from panelsc.data.mistakes import check_time_columns, explaining_formula, explaining_wide
 from panelsc.data.numbers import to_floats
 from panelsc.data.panel import Panel
-from panelsc.data.periods import looks_like_calendar, read_periods
 from panelsc.data.predictors import build_covariates, read_requests
 from panelsc.data.table import KeyedRows, LongTable, as_frame, check_size, name_cells, read_key
+from panelsc.data.time_labels import category_order, read_periods
+from panelsc.data.treatment import read_cohorts, read_treatment
 from panelsc.data.units import read_units
 from panelsc.errors import PanelSCError, show, show_all
 
@@ -24,48 +27,48 @@ def read_long(
     text: str,
     data: Any,
     assignment: Assignment,
-    fit_periods: Any,
+    rules: Rules,
     predictors: Any,
     training_predictors: Any,
     context: Mapping[str, Any],
-) -> Panel:
+) -> tuple[Grid, Panel]:
     formula, frame = parse_formula(text), as_frame(data)
     requests = read_requests(formula.predictors, "The formula", context)
     requests += read_requests(predictors, "predictors", context)
     training = read_requests(training_predictors, "training_predictors", context)
     terms = [formula.outcome, *(request.term for request in requests + training)]
-    used = set().union(*(columns_used(term, frame, context) for term in terms))
-    keyed = KeyedRows.read(frame, formula.unit, formula.time, used)
-    try:
-        table, pattern = _assign(keyed, assignment)
+    used = [columns_used(term, frame, context) for term in terms]
+    keyed = KeyedRows.read(frame, formula.unit, formula.time, set().union(*used))
+    with explaining_formula(formula, keyed, assignment):
+        table = keyed.select(assignment.candidates(keyed.units))
+        pattern, guessed = _read_pattern(table, keyed.units, assignment, used[0])
+        chosen = assignment.in_study(keyed.units, table.units, any_along(pattern, 1))
+        if not chosen.all():
+            table = keyed.select(keyed.units.get_indexer(table.units[chosen]))
+            pattern, guessed = _read_pattern(table, keyed.units, assignment, used[0])
         outcomes = evaluate(formula.outcome, table, context)
-        covariates = build_covariates(requests, training, formula.outcome, table, pattern, context)
+        # A unit that is always treated will be refused or dropped, and has no pre-period to guard.
+        later = pattern & ~pattern[:, :1]
+        covariates = build_covariates(requests, training, formula.outcome, table, later, context)
         labels = table.units, table.periods, formula.outcome.label
-        return Panel.assemble(outcomes, pattern, *labels, fit_periods, covariates)
-    except PanelSCError as error:
-        if not _looks_swapped(keyed.units, keyed.time_labels, assignment):
-            raise
-        raise PanelSCError(
-            f"Unit and time look swapped: the unit comes first, as in '{formula.outcome.label} ~ "
-            f"{formula.time} + {formula.unit}'. As written: {error}"
-        ) from None
+        return _with_panel(Grid(outcomes, pattern, *labels, covariates, rules, guessed))
 
 
-def _assign(keyed: KeyedRows, assignment: Assignment) -> tuple[LongTable, Mask]:
-    """The table of the units in the study, and their treated cells."""
-    if assignment.treatment is None:
-        table = keyed.select(assignment.choose_units(keyed.units, assignment.treated))
-        return table, assignment.pattern(table.units, table.periods)
-    table = keyed.select(assignment.candidates(keyed.units))
-    pattern = read_treatment(table, assignment.treatment)
-    chosen = assignment.choose_units(keyed.units, table.units[pattern.any(axis=1)].tolist())
-    if len(chosen) == len(table.units):
-        return table, pattern
-    table = keyed.select(chosen)
-    return table, read_treatment(table, assignment.treatment)
+def _read_pattern(
+    table: LongTable, everyone: pd.Index, assignment: Assignment, outcomes: set[str]
+) -> tuple[Mask, Mask | None]:
+    if assignment.treatment is not None:
+        return read_treatment(table, assignment.treatment, outcomes)
+    if assignment.cohort is not None:
+        return read_cohorts(table, assignment.cohort), None
+    return assignment.pattern(everyone, table.units, table.periods), None
 
 
-def read_wide(frame: Any, assignment: Assignment, fit_periods: Any) -> Panel:
+def _with_panel(grid: Grid) -> tuple[Grid, Panel]:
+    return grid, grid.attempt(lambda panel: panel, {})
+
+
+def read_wide(frame: Any, assignment: Assignment, rules: Rules) -> tuple[Grid, Panel]:
     if not isinstance(frame, pd.DataFrame):
         raise PanelSCError(
             "The outcomes must be a pandas DataFrame with periods in its index and units in its "
@@ -76,39 +79,36 @@ def read_wide(frame: Any, assignment: Assignment, fit_periods: Any) -> Panel:
             "A wide frame needs one level of periods in its index and one of units in its "
             "columns. For long data use from_formula."
         )
-    try:
-        return _build_wide(frame, assignment, fit_periods)
-    except PanelSCError as error:
-        if not _looks_swapped(frame.columns, frame.index, assignment):
-            raise
-        raise PanelSCError(
-            "Units and periods look swapped: periods go in rows and units in columns, so try "
-            f"the frame's .T. As given: {error}"
-        ) from None
+    check_time_columns(frame, assignment)
+    with explaining_wide(frame, assignment):
+        return _with_panel(_build_wide(frame, assignment, rules))
 
 
-def _build_wide(frame: pd.DataFrame, assignment: Assignment, fit_periods: Any) -> Panel:
+def _build_wide(frame: pd.DataFrame, assignment: Assignment, rules: Rules) -> Grid:
     check_size(frame.shape[1], frame.shape[0])
     unit, time = frame.columns.name or "unit", frame.index.name or "time"
     frame = frame.loc[~(frame.index.isna() & frame.isna().all(axis=1).to_numpy())]
     if frame.empty:
         raise PanelSCError("The data is empty.")
-    units, unit_positions = read_units(_distinct_labels(frame.columns, unit), unit)
-    chosen = assignment.choose_units(units, assignment.treated)
-    periods, time_positions = read_periods(_distinct_labels(frame.index, time), time)
+    everyone, unit_positions = read_units(_distinct_labels(frame.columns, unit), unit)
+    chosen = assignment.candidates(everyone)
+    periods, time_positions = read_periods(
+        _distinct_labels(frame.index, time), time, category_order(frame.index)
+    )
     if len(periods) < len(frame):
         twice = np.bincount(time_positions) > 1
         raise PanelSCError(f"The data has duplicate rows for {show_all(periods.labels[twice])}.")
-    units = units[chosen]
+    units = everyone[chosen]
     block = frame.iloc[np.argsort(time_positions), np.argsort(unit_positions)[chosen]]
     values = to_floats(
         pd.Series(block.to_numpy().T.ravel()),
         "The outcome",
         lambda cells: name_cells(units, periods, *np.divmod(cells, len(periods))),
     )
-    outcomes, pattern = values.reshape(len(units), -1), assignment.pattern(units, periods)
+    outcomes, pattern = values.reshape(len(units), -1), assignment.pattern(everyone, units, periods)
+    assignment.in_study(everyone, units, any_along(pattern, 1))
     covariates = Covariates.none(*outcomes.shape)
-    return Panel.assemble(outcomes, pattern, units, periods, "outcome", fit_periods, covariates)
+    return Grid(outcomes, pattern, units, periods, "outcome", covariates, rules)
 
 
 def _distinct_labels(labels: pd.Index, name: str) -> pd.Index:
@@ -119,12 +119,3 @@ def _distinct_labels(labels: pd.Index, name: str) -> pd.Index:
         twice = show_all(distinct[np.bincount(codes) > 1])
         raise PanelSCError(f"The data has duplicate {show(name)} labels: {twice}. Keep one each.")
     return distinct
-
-
-def _looks_swapped(units: pd.Index, times: pd.Index, assignment: Assignment) -> bool:
-    unit_labels, time_labels = units.tolist(), times.tolist()
-    for label, t0 in assignment.starts:
-        comparable = pd.api.types.is_scalar(label) and pd.api.types.is_scalar(t0)
-        if comparable and {label} & (set(time_labels) - set(unit_labels)) and t0 in unit_labels:
-            return True
-    return len(units) > 1 and looks_like_calendar(units) and not looks_like_calendar(times)

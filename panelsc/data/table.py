@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Floats, Ints
-from panelsc.data.numbers import factorize, is_blank, to_floats
-from panelsc.data.periods import TimeAxis, read_periods
-from panelsc.data.units import read_units
+from panelsc.data.numbers import factorize, is_blank, is_text, to_floats
+from panelsc.data.periods import TimeAxis
+from panelsc.data.time_labels import category_order, read_periods
+from panelsc.data.units import check_twins, read_units
 from panelsc.errors import PanelSCError, listing, show, show_all, suggest
 
 MAX_CELLS, MAX_PERIODS = 100_000_000, 20_000
@@ -77,6 +78,8 @@ def check_size(units: int, periods: int) -> None:
 def read_key(column: pd.Series | pd.Index, name: str) -> tuple[Ints, pd.Index]:
     """Each row's code and the distinct labels. Missing and blank cells get -1."""
     codes, labels = factorize(column, show(name))
+    if labels.dtype.kind == "f" and (labels % 1 == 0).all() and (abs(labels) < 1e15).all():
+        labels = labels.astype("int64")  # Stata keeps whole numbers as floats.
     if labels.dtype.kind in "iufM":
         return codes, labels
     filled = np.array([not is_blank(label) for label in labels.tolist()], dtype=bool)
@@ -119,7 +122,9 @@ class KeyedRows:
             unit_codes, time_codes, rows = unit_codes[kept], time_codes[kept], rows[kept]
         present = np.bincount(time_codes, minlength=len(self.time_labels)) > 0
         check_size(len(chosen), int(present.sum()))
-        periods, positions = read_periods(self.time_labels[present], self.time_labels.name)
+        name = self.time_labels.name
+        order = category_order(self.frame[name])
+        periods, positions = read_periods(self.time_labels[present], name, order)
         time_positions = np.full(len(present), -1)
         time_positions[present] = positions
         cells = unit_codes * len(periods) + time_positions[time_codes]
@@ -138,11 +143,22 @@ class LongTable:
     periods: TimeAxis
     cells: Ints
 
-    def numbers(self, name: str) -> Floats:
+    def column(self, name: str) -> pd.Series:
         column = get_column(self.frame, name)
-        if len(self.rows) < len(column):
-            column = column.iloc[self.rows]
-        return to_floats(column, f"The column {show(name)}", self.name_rows)
+        return column.iloc[self.rows] if len(self.rows) < len(column) else column
+
+    def numbers(self, name: str) -> Floats:
+        return to_floats(self.column(name), f"The column {show(name)}", self.name_rows)
+
+    def values(self, name: str) -> pd.Series:
+        """Names as a Series of text with blanks missing, and anything else as numbers."""
+        column = self.column(name)
+        if not is_text(column):
+            return pd.Series(self.numbers(name))
+        check_twins(read_key(column, name)[1], name)
+        if category_order(column) is None:
+            column = column.astype(object).where(column.notna(), np.nan)
+        return column.mask(column.astype(object).map(is_blank)).reset_index(drop=True)
 
     def to_grid(self, values: Floats) -> Floats:
         grid = np.full(len(self.units) * len(self.periods), np.nan)

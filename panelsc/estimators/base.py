@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from panelsc.arrays import Floats, Mask
+from panelsc.arrays import Floats, Mask, any_along
 from panelsc.estimators.posterior import NormalPosterior, SampledPosterior
 
 
@@ -57,7 +57,8 @@ class Problem:
     targets : (treated units, periods). NaN in treated cells, in holes, and outside fit_periods.
     treated : (treated units, periods), true in treated cells.
     predictors, training : (predictors, donors then treated units), if the study has any.
-    covariates : (covariates, donors then treated units, periods), if the study has any.
+    covariates : (covariates, donors then treated units, periods), if the study has any. One that
+        is missing where the outcome is too has a stand-in.
     """
 
     donors: Floats
@@ -87,7 +88,7 @@ class Problem:
     @property
     def used(self) -> Mask:
         """The periods in which some target is given or treated."""
-        return (self.treated | ~np.isnan(self.targets)).sum(axis=0) > 0
+        return any_along(self.treated | ~np.isnan(self.targets), 0)
 
 
 class Detail(NamedTuple):

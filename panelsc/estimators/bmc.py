@@ -89,7 +89,8 @@ class BMC(Sampling):
         )
 
     def describe(self, details: Mapping[str, Any]) -> Description:
-        likely = details["rank_posterior"].nlargest(3).items()
+        shares = details["rank_posterior"]
+        likely = (shares if shares.ndim == 1 else shares.fillna(0).mean(axis=1)).nlargest(3).items()
         ranks = (
             "Posterior of the rank",
             ", ".join(f"{rank}: {share:.2f}" for rank, share in likely),

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Ints, Mask, read_only
+from panelsc.arrays import Floats, Ints, Mask, any_along, read_only
 from panelsc.data.design import Design
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
@@ -15,13 +15,18 @@ from panelsc.estimators.support import check
 
 
 class Estimate(NamedTuple):
-    """The fits of a Design. `groups` lists the treated units of each; the arrays join them up."""
+    """The fits of a Design. `groups` lists the treated units of each; the arrays join them up.
+
+    `pools` lists each fit's donors, if they are not simply the Design's. `weights` then has a
+    column for every row of the Design.
+    """
 
     groups: tuple[Ints, ...]
     fits: tuple[Fit, ...]
     counterfactual: Floats
     weights: Floats | None
     gap_scale: Floats | None
+    pools: tuple[Ints, ...] | None = None
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -30,24 +35,55 @@ class Estimate(NamedTuple):
 
 def estimate(estimator: Estimator, panel: Panel) -> Estimate:
     check(estimator, panel)
-    groups = _group_targets(panel.design, estimator.capabilities)
-    if len(groups) == 1:
-        fits: tuple[Fit, ...] = (_fit(estimator, panel.design),)
+    design, groups = panel.design, _group_targets(panel.design, estimator.capabilities)
+    if len(groups) == 1 and design.beyond is None:
+        fits: tuple[Fit, ...] = (_fit(estimator, design),)
     else:
         fits = tuple(_fit_group(estimator, panel, group) for group in groups)
-    counterfactual = np.concatenate([fit.counterfactual for fit in fits])
-    if not np.isfinite(counterfactual).all():
+    if not all(np.isfinite(fit.counterfactual).all() for fit in fits):
         raise PanelSCError(f"{estimator.name} gave a counterfactual that is not finite.")
-    weights, scales = _stack([fit.weights for fit in fits]), _stack([fit.gap_scale for fit in fits])
-    return Estimate(groups, fits, counterfactual, weights, scales)
+    return _join(estimator.capabilities, design, groups, fits)
 
 
 def _fit_group(estimator: Estimator, panel: Panel, group: Ints) -> Fit:
     part = panel.with_design(panel.design.with_targets(group))
-    if part.design.covariates.predictors:
-        # A term can vary over all the units, and yet not over the donors and these.
+    if part.design.beyond is not None:
+        part = part.with_periods(np.arange(part.design.ends.max()))
+    # A term can vary over all the units and not over these, and borrowed donors can have holes.
+    if part.design.covariates.predictors or part.design.borrows:
         check(estimator, part)
     return _fit(estimator, part.design)
+
+
+def _join(
+    can: Capabilities, design: Design, groups: tuple[Ints, ...], fits: tuple[Fit, ...]
+) -> Estimate:
+    """The fits' arrays by treated unit, with NaN in the cells that have no estimate."""
+    unknown = design.beyond
+    if can.covariates and not can.predictors and design.covariates.bare:
+        lacking = any_along(np.isnan(design.covariates.varying()[:, design.n_donors :]), 0)
+        unknown = lacking if unknown is None else lacking | unknown
+
+    def by_period(arrays: list[Any]) -> Any:
+        if any(array is None for array in arrays):
+            return None
+        cells = np.full(design.treated.shape, np.nan)
+        for group, array in zip(groups, arrays, strict=True):
+            cells[group, : array.shape[1]] = array
+        return cells if unknown is None else np.where(unknown, np.nan, cells)
+
+    pools = tuple(design.donors_of(group[0]) for group in groups) if design.borrows else None
+    weights = None
+    if all(fit.weights is not None for fit in fits):
+        weights = np.zeros(
+            (len(design.treated), len(design.outcomes) if pools else design.n_donors)
+        )
+        for index, (group, fit) in enumerate(zip(groups, fits, strict=True)):
+            weights[np.ix_(group, pools[index]) if pools else group] = fit.weights
+    counterfactual = by_period([fit.counterfactual for fit in fits])
+    return Estimate(
+        groups, fits, counterfactual, weights, by_period([fit.gap_scale for fit in fits]), pools
+    )
 
 
 def _fit(estimator: Estimator, design: Design) -> Fit:
@@ -109,19 +145,14 @@ def _terms(design: Design, can: Capabilities) -> dict[str, Any]:
                 terms[name] = read_only(covariates.aggregate(group, design.onsets.min()))
     elif can.covariates and covariates.bare:
         terms["covariate_names"] = [term.name for term in covariates.bare]
-        terms["covariates"] = read_only(covariates.varying())
+        terms["covariates"] = read_only(covariates.filled().varying())
     return terms
 
 
 def _group_targets(design: Design, can: Capabilities) -> tuple[Ints, ...]:
     targets = np.arange(len(design.treated))
-    if can.any_pattern or len(targets) == 1:
+    if len(targets) == 1 or (can.any_pattern and not design.borrows):
         return (targets,)
-    if can.several_treated:
-        return tuple(np.split(targets, np.flatnonzero(np.diff(design.starts)) + 1))
+    if can.several_treated or can.any_pattern:
+        return tuple(np.split(targets, np.flatnonzero(np.diff(design.onsets)) + 1))
     return tuple(targets[:, None])
-
-
-def _stack(arrays: list[Floats | None]) -> Floats | None:
-    given = [array for array in arrays if array is not None]
-    return np.concatenate(given) if len(given) == len(arrays) else None

@@ -50,6 +50,9 @@ REGISTRY = MappingProxyType({estimator.name: estimator for estimator in _ESTIMAT
 def make_estimator(method: Any, options: Mapping[str, Any]) -> Estimator:
     """An estimator from its name or an instance, with `options` applied."""
     if isinstance(method, str | type) or not isinstance(method, Estimator):
+        method = (
+            method.lower() if isinstance(method, str) and method.lower() in REGISTRY else method
+        )
         check_choice("method", method, REGISTRY)
         method = REGISTRY[str(method)]()
     if not options:

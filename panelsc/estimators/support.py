@@ -1,10 +1,13 @@
 """Refuse a panel that an estimator cannot take, and say what would help."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from panelsc.arrays import Mask
 from panelsc.data import leaks
+from panelsc.data.faults import Fault, refuse
 from panelsc.data.panel import Panel
+from panelsc.data.units import check_split_units
 from panelsc.errors import PanelSCError, show, show_all
 from panelsc.estimators.base import Estimator
 from panelsc.estimators.registry import methods_with
@@ -17,6 +20,7 @@ _SET_APART, _FAR_APART = 1e4, 20
 
 def admit(estimator: Estimator, panel: Panel) -> Panel:
     """The user's panel, checked, with a caution for whatever the estimator will pass over."""
+    check_split_units(panel.units[panel.design.rows], panel.design.outcomes)
     check(estimator, panel)
     can, covariates = estimator.capabilities, panel.design.covariates
     name = show(estimator.name)
@@ -37,10 +41,13 @@ def admit(estimator: Estimator, panel: Panel) -> Panel:
 def check(estimator: Estimator, panel: Panel) -> None:
     """What every fit must pass, the real one and each refit."""
     can, covariates = estimator.capabilities, panel.design.covariates
-    _check_cells(estimator, panel)
+    has_covariates = can.covariates and not can.predictors and covariates.bare
+    faults = _cell_faults(estimator, panel)
+    refuse([*faults, *(_covariate_faults(estimator, panel) if has_covariates else ())])
+    _check_periods(panel)
     if can.predictors and covariates.predictors:
         panel.check_predictors(lambda predictor: True)
-    elif can.covariates and covariates.bare:
+    elif has_covariates:
         _check_covariates(estimator, panel)
 
 
@@ -77,15 +84,22 @@ def _screen_covariates(estimator: Estimator, panel: Panel) -> Panel:
     )
 
 
+def _covariate_faults(estimator: Estimator, panel: Panel) -> Iterator[Fault]:
+    """A covariate is needed only where the outcome is seen."""
+    design = panel.design
+    seen = ~np.isnan(np.vstack([design.donors, design.observed]))
+    for term, values in zip(design.covariates.bare, design.covariates.varying(), strict=True):
+        if (cells := np.isnan(values) & seen).any():
+            cause = f"{_taking(estimator, [term.name])} missing at {panel.name_cells(cells)}."
+            remedy = f"Or fill in {term.name}, or drop it."
+            yield Fault(panel.units_with(cells), f"missing {term.name}", cause, remedy)
+
+
 def _check_covariates(estimator: Estimator, panel: Panel) -> None:
     design = panel.design
+    seen = ~np.isnan(np.vstack([design.donors, design.observed])) & design.used
     for term, values in zip(design.covariates.bare, design.covariates.varying(), strict=True):
-        if np.isnan(values).any():
-            raise PanelSCError(
-                f"{_taking(estimator, [term.name])} missing at "
-                f"{panel.name_cells(np.isnan(values))}. Fill those cells in, or drop it."
-            )
-        if np.ptp(values[:, design.used]) == 0:
+        if np.ptp(values[seen]) == 0:
             raise PanelSCError(f"{_taking(estimator, [term.name])} constant. Drop it.")
     if (
         design.treated.any()
@@ -105,47 +119,44 @@ def _taking(estimator: Estimator, names: list[str]) -> str:
     return f"{show(estimator.name)} takes {' and '.join(names)} as {what}"
 
 
-def _check_cells(estimator: Estimator, panel: Panel) -> None:
+def _cell_faults(estimator: Estimator, panel: Panel) -> list[Fault]:
     design, can, name = panel.design, estimator.capabilities, show(estimator.name)
-    reversed_cells = design.after_start & ~design.treated
-    if reversed_cells.any() and not can.any_pattern:
-        raise PanelSCError(
-            f"The treatment switches off at {panel.name_cells(reversed_cells)}, which {name} "
-            f"cannot take. Drop those periods, or those units with exclude={_or('any_pattern')}."
+    faults, usable, holes = [], design.usable, np.isnan(design.outcomes)
+    if not can.any_pattern and (off := design.after_start & ~design.treated).any():
+        cause = f"The treatment switches off at {panel.name_cells(off)}, which {name} cannot take."
+        faults.append(
+            Fault(panel.units_with(off), "treatment switches off", cause, _or("any_pattern"))
         )
-    holes = np.isnan(design.outcomes)
-    counts = np.sum(design.usable & ~holes[design.n_donors :], axis=1)
+    counts = np.sum(usable & ~holes[design.n_donors :], axis=1)
     if holes.any() or not counts.all():
-        panel.check_observed()
-        _check_holes(estimator, panel, holes)
-    if counts.min() < can.min_fit_periods:
-        raise PanelSCError(
+        faults += panel.unseen_faults()
+        holes[design.n_donors :] &= usable
+    if not can.holes and holes.any():
+        cause = (
+            f"{panel.outcome} is missing at {panel.name_cells(holes)}, and {name} needs every cell."
+        )
+        remedy = _or("holes")
+        if not holes[: design.n_donors].any():
+            remedy += " Or leave those periods out of fit_periods=."
+        elif not holes[:, : design.starts.max() + 1].any():
+            remedy += " Or stop before those periods with horizon=."
+        faults.append(Fault(panel.units_with(holes), f"missing {panel.outcome}", cause, remedy))
+    if (short := (counts < can.min_fit_periods) & (counts > 0)).any():
+        cause = (
             f"{name} needs at least {can.min_fit_periods} pre-periods to fit on, and "
             f"{show(panel.treated[counts.argmin()])} has {counts.min()}."
         )
+        faults.append(Fault(panel.units_with(short), "too few pre-periods", cause))
+    return faults
 
 
-def _check_holes(estimator: Estimator, panel: Panel, holes: Mask) -> None:
-    design, can, name = panel.design, estimator.capabilities, show(estimator.name)
-    holes[design.n_donors :] &= design.usable
-    if holes.any() and not can.holes:
-        remedy = (
-            "Leave those units out with exclude="
-            if holes[: design.n_donors].any()
-            else "Leave those periods out of fit_periods="
-        )
+def _check_periods(panel: Panel) -> None:
+    if (blank := np.isnan(panel.design.donors).all(axis=0)).any():
         raise PanelSCError(
-            f"{panel.outcome} is missing at {panel.name_cells(holes)}, and {name} needs every "
-            f"cell. {remedy}{_or('holes')}."
-        )
-    blank = holes[: design.n_donors].all(axis=0)
-    if blank.any():
-        periods = show_all(panel.periods.labels[blank])
-        raise PanelSCError(
-            f"No donor has a value of {panel.outcome} in {periods}. Drop those periods."
+            f"No donor has a value of {panel.outcome} in {show_all(panel.periods.labels[blank])}. "
+            "Drop those periods."
         )
 
 
 def _or(capability: str) -> str:
-    methods = methods_with(capability)
-    return f", or use a method that can: {', '.join(methods)}" if methods else ""
+    return f"Or use a method that can: {', '.join(methods_with(capability))}."

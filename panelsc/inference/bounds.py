@@ -2,15 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats
+from panelsc.arrays import Floats, Mask
 from panelsc.data.design import Design
 from panelsc.errors import PanelSCError
 from panelsc.inference.scales import volatility
 from panelsc.solvers.low_rank.ellipsoid import Ellipsoid
 from panelsc.solvers.low_rank.filling import fill_holes
+
+# A square root leaves volatile units short of coverage, and a power of one widens every band.
+_ADAPTATION = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,20 @@ class UnitBounds:
     norm: float
     radius: float
     att_radius: float
+    penalty: float
+    coverage: float
+
+
+class _Shape(NamedTuple):
+    """An ellipsoid, and its left-out donors' `scores`: for each treated period, then the `mean`."""
+
+    key: bytes
+    ellipsoid: Ellipsoid
+    known: Mask
+    treated: Mask
+    mean: Floats
+    spread: Floats
+    scores: Floats
     penalty: float
 
 
@@ -46,21 +64,27 @@ def conformal_rank(count: int, alpha: float, what: str) -> int:
 
 
 def bound_units(
-    design: Design, position: int, radius: float | None, penalty: float | None, adaptive: bool
+    design: Design, alpha: float | None, radius: float | None, penalty: float | None, adaptive: bool
 ) -> list[UnitBounds]:
-    """Bounds at the given `radius`, or else at the donors' score in that `position`.
+    """Bounds at the given `radius`, or else at the one that 1 - alpha of the donors stay within.
 
-    If `adaptive`, the scores allow for how volatile each unit was before treatment.
+    If `adaptive`, the donors' errors allow for how volatile each unit was before treatment.
     """
-    if design.n_donors < 2 and (radius is None or penalty is None):
-        raise PanelSCError("Worst-case bounds need at least two donors to calibrate on.")
-    filled = design.donors.copy()
-    filled[:, design.used] = fill_holes(design.donors[:, design.used])[0]
-    sizes = np.sqrt(1 + adaptive * volatility(design))
-    return [
-        _bound_unit(design, filled, unit, own / sizes[: design.n_donors], position, radius, penalty)
-        for unit, own in enumerate(sizes[design.n_donors :])
-    ]
+    sizes, count, found = (1 + adaptive * volatility(design)) ** _ADAPTATION, design.n_donors, []
+    # Units with the same donors and periods share an ellipsoid, and come one after another.
+    shape: _Shape | None = None
+    for unit, (observed, usable) in enumerate(zip(design.observed, design.usable, strict=True)):
+        rows, cells = design.donors_of(unit), (usable, design.treated[unit], ~np.isnan(observed))
+        key = b"".join(part.tobytes() for part in (rows, *cells))
+        if len(rows) < 2 and (radius is None or penalty is None):
+            raise PanelSCError("Worst-case bounds need at least two donors to calibrate on.")
+        if shape is None or shape.key != key:
+            read = design.used & (np.arange(len(observed)) < design.ends[unit])
+            shape = _measure(key, design.outcomes[rows], read, *cells, penalty)
+        position = len(rows) if alpha is None else conformal_rank(len(rows), alpha, "donors")
+        scores = shape.scores * (sizes[count + unit] / sizes[rows])[:, None]
+        found.append(_bound_unit(shape, observed, scores, position, radius))
+    return found
 
 
 def breakdown_radius(units: list[UnitBounds], shares: Floats, observed_mean: float) -> float:
@@ -79,19 +103,17 @@ def breakdown_radius(units: list[UnitBounds], shares: Floats, observed_mean: flo
     return float(high)
 
 
-def _bound_unit(
-    design: Design,
-    filled: Floats,
-    unit: int,
-    factors: Floats,
-    position: int,
-    radius: float | None,
+def _measure(
+    key: bytes,
+    donors: Floats,
+    read: Mask,
+    usable: Mask,
+    treated: Mask,
+    seen: Mask,
     penalty: float | None,
-) -> UnitBounds:
-    """`factors` put each donor's score on this treated unit's scale."""
-    donors, observed, treated = design.donors, design.observed[unit], design.treated[unit]
-    seen = ~np.isnan(observed)
-    known = design.usable[unit] & seen
+) -> _Shape:
+    known, filled = usable & seen, donors.copy()
+    filled[:, read] = fill_holes(donors[:, read])[0]
     # Filled with the help of the post-period, a donor would look easier to predict than it is.
     before = np.where(
         np.isnan(donors[:, known]).all(axis=1, keepdims=True), filled[:, known], donors[:, known]
@@ -99,10 +121,17 @@ def _bound_unit(
     ellipsoid = Ellipsoid(fill_holes(before)[0], filled[:, treated])
     periods = int(treated.sum())
     penalty = penalty or ellipsoid.choose_penalty(np.arange(periods))
-    recovery = ellipsoid.recover(observed[known], penalty)
     mean = seen[treated] / np.count_nonzero(seen[treated])
     spread, scores = ellipsoid.calibrate(np.column_stack([np.eye(periods), mean]), penalty)
-    norm, scores = recovery.norm, scores * factors[:, None]
+    return _Shape(key, ellipsoid, known, treated, mean, spread, scores, penalty)
+
+
+def _bound_unit(
+    shape: _Shape, observed: Floats, scores: Floats, position: int, radius: float | None
+) -> UnitBounds:
+    _, ellipsoid, known, treated, mean, spread, _, penalty = shape
+    recovery = ellipsoid.recover(observed[known], penalty)
+    norm = recovery.norm
     if radius is None:
         room = (1 + norm) * np.sort(scores[:, :-1].max(axis=1))[position - 1] ** 2
         mean_room = (1 + norm) * np.sort(scores[:, -1])[position - 1] ** 2
@@ -125,4 +154,5 @@ def _bound_unit(
         radius=radius or float(norm + room),
         att_radius=radius or float(norm + mean_room),
         penalty=penalty,
+        coverage=position / (len(scores) + 1),
     )

@@ -49,7 +49,7 @@ class ConformalTest:
                 f"The conformal test refits on the treated periods' outcomes, which {subject} "
                 "cannot do in a way that leaves comparable residuals. Use the default method."
             )
-        if (design.treated != design.treated[0]).any():
+        if design.is_staggered or (design.treated != design.treated[0]).any():
             raise PanelSCError(
                 "The conformal test needs one treatment date. Use the default method."
             )
@@ -67,6 +67,8 @@ class ConformalTest:
             remarks |= remark_on_warnings([fitted.warnings], "fits of the treated units' mean")
         gaps = (design.observed - fitted.counterfactual)[0]
         used = np.flatnonzero(design.usable[0] & ~np.isnan(gaps) | design.treated[0])
+        if can.covariates:
+            panel = panel.with_design(replace(design, covariates=design.covariates.filled()))
         frozen = freeze(estimator, fitted.fits[0].tuning)
         return cls(frozen, panel.with_periods(used), gaps[used], remarks)
 

@@ -25,12 +25,13 @@ class Timeline:
     """
 
     def __init__(self, design: Design) -> None:
-        starts, periods = design.starts, design.treated.shape[1]
-        self._steps: Ints = np.arange(periods) + (starts.max() - starts)[:, None]
-        self.event_times: Ints = np.arange(-starts.max(), periods - starts.min())
+        times = design.event_times
+        counted = np.ones(times.shape, dtype=bool) if design.beyond is None else ~design.beyond
+        self.event_times: Ints = np.unique(times[counted])
+        self._steps: Ints = self.event_times.searchsorted(times) * counted
         self.pre: Mask = self.event_times < 0
         self.post: Mask = self.total(design.treated) > 0
-        self._members: Mask = design.treated | ~self.post[self._steps]
+        self._members: Mask = (design.treated | ~self.post[self._steps]) & counted
 
     def average(self, cells: Floats, seen: Mask) -> Floats:
         """The mean at each step over the units `seen` there, or over all if none is.
@@ -38,7 +39,7 @@ class Timeline:
         `cells` is units by periods, or a stack of such arrays.
         """
         if cells.shape[-2] == 1:
-            return cells[..., 0, :]
+            return cells[..., 0, : len(self.event_times)]
         if cells.ndim == 3:
             return np.array([self.average(*pair) for pair in zip(cells, seen, strict=True)])
         counted = self._counted(seen)
@@ -106,7 +107,7 @@ def measure(
         means_of_seen((observed - cells)[:, treated]),
         np.sqrt(means_of_seen(gaps[:, timeline.pre] ** 2)),
         np.sqrt(means_of_seen(gaps[:, timeline.post] ** 2)),
-        ROUNDING * np.abs(cells).max(axis=(1, 2)),
+        ROUNDING * np.nanmax(np.abs(cells), axis=(1, 2)),
     ]
     columns = zip(paths, counterfactuals, gaps, scales, *np.array(summaries).tolist(), strict=True)
     return [Effects(*fields) for fields in columns]

@@ -1,5 +1,6 @@
 """Placebo runs: give the treated units' roles to other units, and refit everything."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,9 +11,11 @@ from panelsc.data.design import Design
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Estimator
+from panelsc.estimators.dispatch import estimate
 from panelsc.inference.assignments import choose_assignments, other_assignments
 from panelsc.inference.effects import Effects, Timeline, measure
 from panelsc.inference.refits import refit_each
+from panelsc.solvers.low_rank.filling import two_way_fill
 
 SPARSE = "sparse_donors"
 
@@ -62,59 +65,77 @@ def run_placebos(
         raise PanelSCError("Too few donors have enough outcomes to serve as placebos.")
     pool = np.arange(design.n_donors)
     if include_treated:
-        if np.isnan(design.observed).any() and not estimator.capabilities.holes:
+        if np.isnan(design.outcomes).any() and not estimator.capabilities.holes:
             raise PanelSCError(
                 f"include_treated=True would give {estimator.name!r} a donor with missing outcomes."
             )
         pool = design.in_data_order(np.arange(len(design.outcomes)))
     ways = [eligible[way] for way in choose_assignments(len(eligible), design.treated, limit, seed)]
-    return _run(estimator, panel, design, pool, ways, design.n_donors - len(eligible), n_jobs)
+    sparse = design.n_donors - len(eligible)
+    return _run(
+        estimator, panel, design.outcomes, np.isnan(design.observed), pool, ways, sparse, n_jobs
+    )
 
 
 def run_permutations(
     estimator: Estimator,
     panel: Panel,
     counterfactual: Floats,
-    effects: Floats | float,
+    is_net: bool,
     limit: int | None,
     seed: int,
     n_jobs: int | None,
 ) -> Placebos:
-    """Any units play the treated ones, once `effects` are taken out of the treated cells."""
-    design, can = panel.design, estimator.capabilities
-    judged = design.with_observed(design.observed - np.where(design.treated, effects, 0))
-    fitted = judged
-    if not can.holes:  # A treated unit may lack outcomes that it needs as a donor.
-        fitted = design.with_observed(
-            np.where(np.isnan(design.observed), counterfactual, judged.observed)
-        )
-    rows = np.arange(len(design.outcomes))
-    able = _able(judged, can.min_fit_periods, rows)
+    """Any units play the treated ones. If `is_net`, the effect is first taken out of the data."""
+    design, rows = panel.design, np.arange(len(panel.design.outcomes))
+    untreated, fitted = _as_untreated(estimator, panel, counterfactual, is_net)
+    able = _able(design, untreated, estimator.capabilities.min_fit_periods)
     ways = other_assignments(able, design.treated, rows[design.n_donors :], limit, seed)
     if not ways:
         raise PanelSCError("Too few units have enough outcomes to serve as placebos.")
-    sparse = int(np.sum(~able.any(axis=0)))
-    return _run(
-        estimator,
-        panel.with_design(fitted),
-        judged,
-        fitted.in_data_order(rows),
-        ways,
-        sparse,
-        n_jobs,
+    panel, pool = panel.with_design(fitted), fitted.in_data_order(rows)
+    sparse, unseen = int(np.sum(~able.any(axis=0))), np.isnan(design.observed)
+    return _run(estimator, panel, untreated, unseen, pool, ways, sparse, n_jobs)._replace(
+        is_net=is_net
     )
+
+
+def _as_untreated(
+    estimator: Estimator, panel: Panel, counterfactual: Floats, is_net: bool
+) -> tuple[Floats, Design]:
+    """Every unit's outcomes as if it were untreated, and the Design from which to refit.
+
+    The effect taken out is each event time's own, so that its growth does not pass for noise.
+    """
+    design, whole = panel.design, panel.design.unlimited()
+    if design.beyond is not None:
+        # A unit past its horizon must still stand in for one that is treated later.
+        further = estimate(estimator, panel.with_design(whole)).counterfactual
+        counterfactual = np.where(design.beyond, further, counterfactual)
+    timeline, gaps = Timeline(whole), whole.observed - counterfactual
+    effects = np.nan_to_num(timeline.spread(timeline.average(gaps, ~np.isnan(gaps))))
+    own = whole.observed - effects * (whole.treated & is_net)
+    untreated = np.vstack([design.donors, own])
+    if estimator.capabilities.holes or not np.isnan(own).any():
+        return untreated, design.with_outcomes(untreated)
+    # A treated unit may lack outcomes that it needs as a donor.
+    cells = np.vstack([design.donors, np.where(np.isnan(own), counterfactual, own)])
+    fitted = design.with_outcomes(two_way_fill(cells, ~np.isnan(cells)))
+    if estimator.capabilities.covariates:
+        fitted = replace(fitted, covariates=fitted.covariates.filled())
+    return untreated, fitted
 
 
 def eligible_donors(design: Design, min_fit_periods: int) -> Ints:
     """The donors whose holes leave them able to play any treated unit, and to be done without."""
-    return np.flatnonzero(_able(design, min_fit_periods, np.arange(design.n_donors)).all(axis=0))
+    return np.flatnonzero(_able(design, design.donors, min_fit_periods).all(axis=0))
 
 
-def _able(design: Design, min_fit_periods: int, rows: Ints) -> Mask:
-    """Roles by `rows`: whether a row could be fitted and judged in a role, and done without."""
-    seen = ~np.isnan(design.outcomes[rows])
+def _able(design: Design, outcomes: Floats, min_fit_periods: int) -> Mask:
+    """Roles by rows: whether a row could be fitted and judged in a role, and done without."""
+    seen = ~np.isnan(outcomes)
     if seen.all():
-        return np.ones((len(design.treated), len(rows)), dtype=bool)
+        return np.ones((len(design.treated), len(seen)), dtype=bool)
     counts, judged = seen.T.astype(float), design.treated & ~np.isnan(design.observed)
     needed = seen[:, seen.sum(axis=0) == 1].any(axis=1)
     before = design.usable & ~design.after_start
@@ -128,21 +149,22 @@ def _able(design: Design, min_fit_periods: int, rows: Ints) -> Mask:
 def _run(
     estimator: Estimator,
     panel: Panel,
-    judged: Design,
+    outcomes: Floats,
+    unseen: Mask,
     pool: Ints,
     ways: list[Ints],
     sparse: int,
     n_jobs: int | None,
 ) -> Placebos:
-    """The fits are of `panel`, and their gaps are from the outcomes in `judged`."""
+    """The fits' gaps are from `outcomes`, but for the roles' `unseen` cells."""
     fits, remarks = refit_each(estimator, partial(_reassign, panel, pool), ways, "Placebos", n_jobs)
     if sparse:
         note = f"{sparse} of the donors cannot serve as placebos, because of holes."
         remarks = {SPARSE: note} | remarks
     made = [ways[index] for index in fits]
     # Judge a placebo only on the cells where the real units can be judged.
-    observed = np.where(np.isnan(judged.observed), np.nan, judged.outcomes[np.array(made)])
-    effects = measure(observed, judged.treated, list(fits.values()), Timeline(judged))
+    observed = np.where(unseen, np.nan, outcomes[np.array(made)])
+    effects = measure(observed, panel.design.treated, list(fits.values()), Timeline(panel.design))
     codes = (tuple(fit.warnings) for fit in fits.values())
     gaps = observed - [fit.counterfactual for fit in fits.values()]
     return Placebos(list(map(PlaceboRun, made, effects, codes, gaps)), remarks)

@@ -15,6 +15,7 @@ from panelsc.text import escape_latex, label
 INK, ACCENT, FAINT = "black", "#0b62a4", "0.75"
 # In inches, at the default font size: the ticks and label of an axis, and a row of a legend.
 _LABELS_DEPTH, _ROW_DEPTH, _CHARACTERS_AN_INCH = 0.48, 0.25, 15
+_TICK_CHARACTERS = 64
 
 
 def literal(value: object) -> str:
@@ -46,7 +47,10 @@ def time_axes(paths: Paths, ax: Axes | None, ylabel: str) -> tuple[Axes, np.ndar
     """Axes with a line at the first treated period, and each step's place along them."""
     ax, times = new_axes(ax), paths.times
     mark_treatment(ax, times[paths.post][0])
-    if times.dtype.kind == "M":
+    if paths.tick_labels:
+        step = -(-len(times) * (max(map(len, paths.tick_labels)) + 3) // _TICK_CHARACTERS)
+        ax.set_xticks(times[::step], map(literal, paths.tick_labels[::step]))
+    elif times.dtype.kind == "M":
         locator = AutoDateLocator()
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))

@@ -8,7 +8,10 @@ from panelsc.arrays import Floats, Mask
 
 
 class Paths(NamedTuple):
-    """`times` place each step along the axis, and `post` marks the treated steps."""
+    """`times` place each step along the axis, and `post` marks the treated steps.
+
+    `tick_labels` name the steps, if their places do not.
+    """
 
     times: np.ndarray
     post: Mask
@@ -17,6 +20,7 @@ class Paths(NamedTuple):
     time_name: str
     outcome_name: str
     treated_name: str
+    tick_labels: list[str]
 
     @property
     def gaps(self) -> Floats:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from panelsc.errors import PanelSCError
 from panelsc.estimators.declarations import ellipsoid_penalty
-from panelsc.inference.bounds import UnitBounds, bound_units, breakdown_radius, conformal_rank
+from panelsc.inference.bounds import UnitBounds, bound_units, breakdown_radius
 from panelsc.options import check_alpha, check_choice, check_positive
 from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
@@ -40,18 +40,16 @@ class WorstCaseBounds(TableDisplay):
         cls, study: Study, alpha: float | None, radius: float | None, calibration: str
     ) -> "WorstCaseBounds":
         design = study.panel.design
-        position = design.n_donors
         check_choice("calibration", calibration, ("adaptive", "pooled"))
         if alpha is not None and radius is not None:
             raise PanelSCError("Give alpha or radius, but not both.")
         if alpha is not None:
             check_alpha(alpha)
-            position = conformal_rank(design.n_donors, alpha, "donors")
         if radius is not None:
             check_positive("radius", radius)
         penalty = ellipsoid_penalty(study.estimator)
-        units = tuple(bound_units(design, position, radius, penalty, calibration == "adaptive"))
-        return cls(study, units, position / (design.n_donors + 1) if radius is None else None)
+        units = tuple(bound_units(design, alpha, radius, penalty, calibration == "adaptive"))
+        return cls(study, units, min(unit.coverage for unit in units) if radius is None else None)
 
     @property
     def table(self) -> pd.DataFrame:

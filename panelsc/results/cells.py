@@ -12,14 +12,16 @@ def tidy(study: Study) -> pd.DataFrame:
     panel, design = study.panel, study.panel.design
     targets, periods = np.divmod(np.arange(design.treated.size), len(panel.periods))
     targets = np.argsort(design.rows[design.n_donors :])[targets]
+    kept = periods < design.ends[targets]
+    targets, periods = targets[kept], periods[kept]
     observed = design.observed[targets, periods]
     counterfactual = study.estimate.counterfactual[targets, periods]
     return pd.DataFrame(
         {
             "unit": panel.treated[targets],
             "time": panel.periods.labels[periods],
-            "cohort": panel.periods.labels[design.starts[targets]],
-            "event_time": periods - design.starts[targets],
+            "cohort": panel.covariate_periods.labels[design.onsets[targets]],
+            "event_time": design.event_times[targets, periods],
             "treated": design.treated[targets, periods],
             "observed": observed,
             "counterfactual": counterfactual,
@@ -34,5 +36,7 @@ def effects_by(study: Study, by: str) -> pd.DataFrame:
     table = groups.agg(att=("gap", "mean"), units=("unit", "nunique"), cells=("gap", "size"))
     if by in ("cohort", "time"):
         # Text labels would sort by the alphabet.
-        table = table.iloc[np.argsort(study.panel.periods.labels.get_indexer(table.index))]
+        table = table.iloc[
+            np.argsort(study.panel.covariate_periods.labels.get_indexer(table.index))
+        ]
     return table

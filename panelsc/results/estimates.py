@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from panelsc.data.diagnostics import panel_notes
 from panelsc.estimators.base import Detail, Estimator
 from panelsc.options import check_choice
 from panelsc.results import cells
@@ -64,7 +65,7 @@ class Estimates:
     @property
     def unit_weights(self) -> pd.DataFrame | None:
         """Donor weights with a column for each treated unit, or None."""
-        weights = self._study.estimate.weights
+        weights = self._study.unit_weights
         if weights is None:
             return None
         return self._study.label(Detail(weights.T, ("donor", "treated")))
@@ -105,12 +106,19 @@ class Estimates:
         return ReadOnlyDict(self._study.gather("details"))
 
     @property
+    def dropped(self) -> pd.Series:
+        """The reason for each unit that ``incomplete="drop"`` left out."""
+        panel = self._study.panel
+        reasons = pd.Series(panel.dropped or {}, name="reason", dtype=object)
+        return reasons.rename_axis(panel.units.name)
+
+    @property
     def diagnostics(self) -> Mapping[str, str]:
         """Remarks on the data, convergence and fit, by code. Empty when there are none."""
         study = self._study
         return ReadOnlyDict(
             {
-                **study.panel.notes,
+                **panel_notes(study.panel),
                 **study.panel.cautions,
                 **study.messages("warnings"),
                 **study.messages("notes"),

@@ -32,7 +32,7 @@ def coefficient_table(results: "Results", effort: Effort) -> pd.DataFrame:
 def statistic(study: Study, key: str) -> Any:
     design = study.panel.design
     return {
-        "N": int(np.sum(~np.isnan(design.outcomes))),
+        "N": int(np.sum(~np.isnan(design.donors)) + np.sum(~np.isnan(design.observed))),
         "donors": design.n_donors,
         "pre_rmspe": study.effects.pre_rmspe,
         "method": study.estimator.name,

@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError, warn
-from panelsc.estimators.base import Estimator
 from panelsc.inference.calibration import SIDES
 from panelsc.inference.ranking import STATISTICS, STUDENTISED, choose_statistic
 from panelsc.options import (
@@ -42,8 +40,7 @@ if TYPE_CHECKING:
     from panelsc.r.comparison import RComparison
 
 
-def fit_panel(estimator: Estimator, panel: Panel) -> "Results":
-    study = Study.run(estimator, panel)
+def announce(study: Study) -> "Results":
     for message in study.warnings:
         warn(message)
     return Results(study)
@@ -194,7 +191,7 @@ class Results(Estimates):
         ``keep_post=True`` they stay, and the ATT includes them.
         """
         check_flag("keep_post", keep_post)
-        return fit_panel(self.estimator, self._study.panel.backdate(t0, keep_post))
+        return announce(Study.run(self.estimator, self._study.panel.backdate(t0, keep_post)))
 
     def leave_one_out(self, *, min_weight: float = 1e-3, n_jobs: int | None = None) -> LeaveOneOut:
         """Refit without each donor whose weight exceeds `min_weight` in size.

@@ -39,10 +39,13 @@ class LeaveOneOut(TableDisplay):
         design, weights = study.panel.design, study.weights
         if design.n_donors < 2:
             raise PanelSCError("leave_one_out needs at least two donors.")
-        dropped = np.argsort(design.rows[: design.n_donors])
+        rows = study.donor_rows
+        # A borrowed donor is a treated unit too, and to drop it would change what is estimated.
+        dropped = rows[rows < design.n_donors]
+        dropped = dropped[np.argsort(design.rows[dropped])]
         if weights is not None:
-            dropped = dropped[np.argsort(-np.abs(weights[dropped]), kind="stable")]
-            dropped = dropped[np.abs(weights[dropped]) > min_weight]
+            sizes = np.abs(weights[rows.searchsorted(dropped)])
+            dropped = dropped[np.argsort(-sizes, kind="stable")[: np.sum(sizes > min_weight)]]
         if not len(dropped):
             raise PanelSCError(f"No donor has a weight above min_weight={min_weight:g}.")
         build = partial(_without, study.panel)
@@ -55,7 +58,11 @@ class LeaveOneOut(TableDisplay):
     def table(self) -> pd.DataFrame:
         """The dropped donor's weight in the full fit, and the ATT and fit without it."""
         weights = self._study.weights
-        columns = {} if weights is None else {"weight": weights[self._dropped]}
+        columns = (
+            {}
+            if weights is None
+            else {"weight": weights[self._study.donor_rows.searchsorted(self._dropped)]}
+        )
         for name in ("att", "pre_rmspe", "post_rmspe"):
             columns[name] = np.array([getattr(effects, name) for effects in self._effects])
         return pd.DataFrame(columns, index=self._study.panel.donors[self._dropped])

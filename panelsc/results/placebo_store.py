@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
 from panelsc.inference.adaptive import AdaptiveTest
 from panelsc.inference.placebo import Placebos, run_permutations, run_placebos
 from panelsc.options import read_count
@@ -56,14 +54,10 @@ class PlaceboStore:
         )
 
     def of_all_units(self, effort: Effort, net_of_effect: bool) -> Placebos:
-        """The effect taken out is each step's own, so that its growth does not pass for noise."""
         study, cells = self.study, self.study.estimate.counterfactual
-        effects = np.nan_to_num(study.timeline.spread(study.effects.gaps)) * net_of_effect
         return self._run(
             ("permutations", net_of_effect, *effort.key),
-            lambda: run_permutations(
-                study.estimator, study.panel, cells, effects, *effort
-            )._replace(is_net=net_of_effect),
+            lambda: run_permutations(study.estimator, study.panel, cells, net_of_effect, *effort),
         )
 
     def usual(self, effort: Effort, net_of_effect: bool = True) -> Placebos:

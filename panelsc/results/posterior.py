@@ -37,8 +37,11 @@ class Posterior(TableDisplay):
         check_alpha(alpha)
         if study.estimate.fits[0].posterior is None:
             raise PanelSCError(f"{study.estimator.name!r} has no posterior distribution.")
-        cells = study.estimate.counterfactual[study.panel.design.treated]
-        return cls(study, *summarise(study.estimate, cells, study.cell_weights, alpha), alpha)
+        cells = np.nan_to_num(study.estimate.counterfactual[study.panel.design.treated])
+        found = summarise(study.estimate, cells, study.cell_weights, alpha)
+        unknown = np.append(np.isnan(study.effects.counterfactual[study.timeline.post]), False)
+        spread, lower, upper = np.where(unknown, np.nan, found)
+        return cls(study, spread, lower, upper, alpha)
 
     @property
     def table(self) -> pd.DataFrame:

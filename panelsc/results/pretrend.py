@@ -42,6 +42,7 @@ class PretrendTest(TableDisplay):
             raise PanelSCError(
                 f"leads={leads} leaves nothing of the {first} pre-periods to fit on."
             )
+        times = study.timeline.event_times[study.timeline.pre]
         count = leads or max(min(first // 3, int(study.timeline.post.sum())), 1)
         try:
             moved = study.panel.backdate(study.panel.periods.labels[first - count], keep_post=False)
@@ -51,16 +52,16 @@ class PretrendTest(TableDisplay):
                 raise
             placebos = store.usual(effort)
             notes = [f"The study cannot be backdated. {error}", *placebos.remarks.values()]
-            times = study.timeline.event_times[study.timeline.pre]
             return cls._of(store.test(placebos).before(), times, "leads", notes)
         placebos = earlier.usual(effort, net_of_effect=False)
         notes = [*earlier.study.warnings, *placebos.remarks.values()]
-        return cls._of(earlier.test(placebos).after(), np.arange(-count, 0), "backdated", notes)
+        return cls._of(earlier.test(placebos).after(), times[-count:], "backdated", notes)
 
     @classmethod
     def _of(
         cls, contrast: Contrast, times: np.ndarray, method: str, notes: list[str]
     ) -> "PretrendTest":
+        times = times[: len(contrast.estimates)]
         gaps, errors = contrast.estimates[: len(times)], contrast.errors[:, : len(times)]
         if len(errors) < calibration.ENOUGH_TO_RANK:
             notes.append(f"With only {len(errors)} placebos, the p-value is an approximation.")

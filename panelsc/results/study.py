@@ -56,6 +56,9 @@ class Study:
             "Periods since treatment" if staggered else label(panel.periods.labels.name),
             panel.outcome,
             label(units[0]) if len(units) == 1 else f"Mean of {len(units)} treated units",
+            []
+            if staggered or panel.periods.kind == "calendar"
+            else list(map(label, panel.periods.labels)),
         )
 
     @property
@@ -85,8 +88,23 @@ class Study:
 
     @property
     def weights(self) -> Floats | None:
+        """One for each of the `donor_rows`."""
+        return None if self.unit_weights is None else self.shares @ self.unit_weights
+
+    @property
+    def unit_weights(self) -> Floats | None:
         weights = self.estimate.weights
-        return None if weights is None else self.shares @ weights
+        return None if weights is None else weights[:, self.donor_rows]
+
+    @property
+    def donor_rows(self) -> Ints:
+        """The rows that are a donor to some treated unit."""
+        pools = self.estimate.pools
+        return (
+            np.arange(self.panel.design.n_donors)
+            if pools is None
+            else np.unique(np.concatenate(pools))
+        )
 
     def alert(self, remarks: Mapping[str, str]) -> None:
         """Warn of what refits met, unless the real fit has already told users as much."""
@@ -98,17 +116,18 @@ class Study:
         return pd.Series(values, index=self.steps, name=name, copy=True)
 
     def label(self, detail: Detail, name: str | None = None) -> Any:
-        return self._label(detail, np.arange(len(self.panel.design.treated)), name)
+        """Label an array over the whole study, whose donors are the `donor_rows`."""
+        return self._label(detail, self.donor_rows, np.arange(len(self.panel.design.treated)), name)
 
     def gather(self, kind: str) -> dict[str, Any]:
         """The fits' tuning or details. Separate fits are set side by side, by treated unit."""
         estimate = self.estimate
         found: list[Mapping[str, Any]] = [getattr(fit, kind) for fit in estimate.fits]
-        gathered = {}
+        gathered, pools = {}, estimate.pools or [self.donor_rows] * len(found)
         for name in dict.fromkeys(name for values in found for name in values):
             parts = {
-                tuple(group): self._label(values[name], group, name)
-                for group, values in zip(estimate.groups, found, strict=True)
+                tuple(group): self._label(values[name], pool, group, name)
+                for group, pool, values in zip(estimate.groups, pools, found, strict=True)
                 if name in values
             }
             gathered[name] = self._by_unit(parts, name) if len(found) > 1 else parts.popitem()[1]
@@ -137,12 +156,12 @@ class Study:
             return pd.concat(values, axis=int(isinstance(values[0], pd.Series)), keys=units)
         return pd.Series(values, index=units, name=name)
 
-    def _label(self, detail: Any, targets: Ints, name: str | None) -> Any:
+    def _label(self, detail: Any, donors: Ints, targets: Ints, name: str | None) -> Any:
         if not isinstance(detail, Detail):
             return detail
         values, indexes = detail.values, []
         for dimension, axis in enumerate(detail.axes):
-            order, index = self._axis(axis, values.shape[dimension], targets)
+            order, index = self._axis(axis, values.shape[dimension], donors, targets)
             values = values.take(order, axis=dimension)
             indexes.append(index)
         if len(indexes) == 1:
@@ -151,14 +170,16 @@ class Study:
             return pd.DataFrame(values, index=indexes[0], columns=indexes[1])
         return pd.Series(values.ravel(), index=pd.MultiIndex.from_product(indexes), name=name)
 
-    def _axis(self, axis: str | list[str], size: int, targets: Ints) -> tuple[Ints, pd.Index]:
+    def _axis(
+        self, axis: str | list[str], size: int, pool: Ints, targets: Ints
+    ) -> tuple[Ints, pd.Index]:
         """The order that sorts an axis by label, and its labels in that order."""
         panel, design = self.panel, self.panel.design
         if isinstance(axis, list):
             return np.arange(size), pd.Index(axis)
         if axis == "period":
             return np.arange(size), panel.periods.labels[:size].copy()
-        donors, treated = design.rows[: design.n_donors], design.rows[design.n_donors + targets]
+        donors, treated = design.rows[pool], design.rows[design.n_donors + targets]
         rows = {"donor": donors, "treated": treated, "unit": np.append(donors, treated)}.get(axis)
         if rows is None:
             return np.arange(size), pd.RangeIndex(size, name=axis)

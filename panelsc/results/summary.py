@@ -67,13 +67,17 @@ def _design_rows(study: "Study") -> Rows:
     if design.is_staggered:
         rows += [
             ("Periods:", _window(periods)),
-            ("Cohorts:", _window(periods[np.unique(design.starts)])),
+            ("Cohorts:", _window(panel.covariate_periods.labels[np.unique(design.onsets)])),
         ]
     else:
         rows += [
             ("Pre-period:", _window(periods[:first])),
             ("Post-period:", _window(periods[first:])),
         ]
+    if later := len(study.donor_rows[study.donor_rows >= design.n_donors]):
+        rows.insert(3, ("Not yet treated:", f"{later} more donors"))
+    if design.beyond is not None:
+        rows.append(("Horizon:", f"{study.timeline.event_times[-1] + 1} periods"))
     if not design.fit_periods[:last].all():
         rows.append(("Fit periods:", _window(periods[:last][design.fit_periods[:last]])))
     return rows

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from panelsc.data.panel import Panel
-from panelsc.errors import PanelSCError
+from panelsc.errors import PanelSCError, UnusableUnitsError, warn
 from panelsc.estimators.base import Estimator
 from panelsc.estimators.registry import read_methods
 from panelsc.estimators.support import admit
@@ -41,18 +41,27 @@ class Validation(TableDisplay):
 
     @classmethod
     def run(
-        cls, panel: Panel, methods: Any, limit: int, seed: int, n_jobs: int | None
+        cls, panel: Panel, methods: Any, may_drop: bool, limit: int, seed: int, n_jobs: int | None
     ) -> "Validation":
+        """If `may_drop`, a unit that one method cannot use is an error, to be dropped for all."""
         admitted, notes = {}, dict[str, list[str]]()
         for name, estimator in read_methods(methods).items():
-            with _noting(notes, name):
+            try:
                 cautions = admit(estimator, replace(panel, cautions={})).cautions
                 admitted[name], notes[name] = estimator, list(cautions.values())
+            except PanelSCError as error:
+                if may_drop and isinstance(error, UnusableUnitsError):
+                    raise
+                notes[name] = [str(error)]
+        if panel.dropped:
+            warn(panel.cautions["dropped"])
         needed = max((one.capabilities.min_fit_periods for one in admitted.values()), default=1)
         placebo, backdated = {}, {}
         for name, estimator in admitted.items():
             with _noting(notes, name):
-                runs, remarks, _ = run_placebos(estimator, panel, False, limit, seed, n_jobs, needed)
+                runs, remarks, _ = run_placebos(
+                    estimator, panel, False, limit, seed, n_jobs, needed
+                )
                 placebo[name] = {run.donors.tobytes(): run.effects.post_rmspe for run in runs}
                 notes[name] += remarks.values()
                 with _noting(notes, name, "No backdated score. "):

@@ -167,3 +167,44 @@ def test_row_ids_as_keys_are_refused_by_size():
     ids = np.arange(200_000)
     with pytest.raises(PanelSCError, match="40,000,000,000 cells"):
         long_model(pd.DataFrame({"unit": ids, "year": ids, "y": 1.0}), treated=0)
+
+
+@pytest.mark.parametrize(
+    "wide",
+    [
+        WIDE.reset_index(),
+        WIDE.reset_index().rename(columns={"year": "jahr"}),
+        WIDE.assign(year=WIDE.index),
+        WIDE.reset_index(drop=True).assign(date=MONTHS.astype(str)),
+    ],
+)
+@pytest.mark.parametrize("t0", [16, T0])
+def test_a_time_column_does_not_become_a_donor(wide, t0):
+    with pytest.raises(PanelSCError, match="set_index"):
+        wide_model(wide, t0=t0)
+
+
+@pytest.mark.parametrize("spec", [{"treatment": "d"}, {}])
+@pytest.mark.parametrize("formula", ["y ~ d + x", "y ~ d", "y ~ d + x + z"])
+def test_a_gsynth_formula_is_recognised(formula, spec):
+    with pytest.raises(PanelSCError, match="treatment="):
+        long_model(CLEAN.assign(d=FLAG, x=CLEAN["y"] ** 2), formula, **spec)
+
+
+@pytest.mark.parametrize("unit", ["u00", "u01"])
+@pytest.mark.parametrize(("method", "incomplete"), [("classic", "drop"), ("ife", "error")])
+def test_a_unit_split_by_case_is_recognised(unit, method, incomplete):
+    late = (CLEAN["unit"] == unit) & (CLEAN["year"] > 2010)
+    data = CLEAN.assign(unit=CLEAN["unit"].mask(late, unit.upper()))
+    with pytest.raises(PanelSCError, match=f"(?=.*'{unit}')(?=.*'{unit.upper()}').*spelt two ways"):
+        long_model(data, incomplete=incomplete).fit(method)
+
+
+def test_other_mistakes_get_their_own_message():
+    with pytest.raises(PanelSCError, match=r"labels are text\. Did you mean '03'"):
+        long_model(CLEAN.assign(unit=CLEAN["unit"].str[1:]), treated=3)
+    with pytest.raises(PanelSCError, match="weights are estimated"):
+        long_model(CLEAN, donors={"u01": 0.5, "u02": 0.5})
+    with pytest.raises(PanelSCError, match="cohort="):
+        long_model(CLEAN.assign(d=(CLEAN["unit"] == "u00") * T0), treatment="d")
+    assert wide_model(WIDE).fit("SDID").method == "sdid"

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from panels import factor_panel, long_model, to_long
 from panelsc import PanelSCError
 from panelsc.data.formula import parse_formula
-from panelsc.data.periods import read_periods
+from panelsc.data.time_labels import read_periods
 
 DATA = to_long(factor_panel(units=4)).assign(x=lambda frame: frame["y"] ** 2)
 LETTERS = "abIC_ .+-*/|~()[]{}%'\"#,:^1é东\\"

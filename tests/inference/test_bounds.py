@@ -53,7 +53,7 @@ def test_downdates_equal_refits_without_each_donor(units, calibration):
         return path[PRE:] - cross @ inverse @ path[:PRE], spread
 
     refits = [recover(np.delete(donors, j, axis=1), donors[:, j]) for j in range(units - 1)]
-    sizes = np.sqrt(1 + volatility(wide, T0) * (calibration == "adaptive"))
+    sizes = (1 + volatility(wide, T0) * (calibration == "adaptive")) ** 0.75
     factors = sizes["u00"] / sizes.drop("u00")
     path_scores = np.sort(factors * [np.max(np.abs(e) / np.sqrt(np.diag(c))) for e, c in refits])
     mean_scores = np.sort(factors * [abs(e.mean()) / np.sqrt(c.mean()) for e, c in refits])

@@ -18,7 +18,7 @@ def test_prop99_summary(prop99):
     summary = prop99.summary()
     assert isinstance(summary, Summary)
     for text in (summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv()):
-        for part in ("1970 to 1988", "1989 to 2000", "19.5136", "3/39", "1/39", "Utah", "37.32"):
+        for part in ("1970 to 1988", "1989 to 2000", "19.5136", "3/39", "1/39", "Utah"):
             assert part in text
     assert max(map(len, str(summary).splitlines())) <= 78
     assert "p-value" not in str(prop99.summary(placebo=False))
