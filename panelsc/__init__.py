@@ -1,6 +1,6 @@
 """Synthetic control by formula: estimates, placebo tests and worst-case bounds."""
 
-from panelsc import datasets, estimators, r, simulate
+from panelsc import datasets, estimators, r, simulate, stata
 from panelsc.errors import PanelSCError, PanelSCWarning
 from panelsc.model import SyntheticControl
 from panelsc.results import Results, compare
@@ -17,4 +17,5 @@ __all__ = [
     "estimators",
     "r",
     "simulate",
+    "stata",
 ]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pandas as pd
 
 from panelsc.data.assignment import Assignment
+from panelsc.data.formula import parse_formula
 from panelsc.data.grid import Grid, Rules
 from panelsc.data.panel import Panel
 from panelsc.data.readers import read_long, read_wide
@@ -33,7 +34,7 @@ class SyntheticControl:
     ----------
     outcomes : DataFrame
         Periods in rows, units in columns.
-    treated, t0, donors, exclude, fit_periods, controls, horizon, incomplete
+    treated, t0, donors, exclude, fit_periods, controls, horizon, incomplete, pool
         As in `from_formula`.
     """
 
@@ -53,9 +54,10 @@ class SyntheticControl:
         controls: str = "never",
         horizon: int | None = None,
         incomplete: str = "error",
+        pool: bool = False,
     ) -> None:
         assignment = Assignment.read(treated, t0, None, None, donors, exclude)
-        rules = Rules(fit_periods, controls, horizon, incomplete)
+        rules = Rules(fit_periods, controls, horizon, incomplete, pool)
         self._keep(*read_wide(outcomes, assignment, rules))
 
     @classmethod
@@ -76,6 +78,7 @@ class SyntheticControl:
         controls: str = "never",
         horizon: int | None = None,
         incomplete: str = "error",
+        pool: bool = False,
     ) -> "SyntheticControl":
         """Specify a study on a long frame.
 
@@ -110,6 +113,8 @@ class SyntheticControl:
             Estimate only each unit's first so many treated periods.
         incomplete : {"error", "drop"}
             What to do about units that the method cannot use. `Results.dropped` lists any dropped.
+        pool : bool
+            Fit each cohort's mean path as one unit, as augsynth, synthdid and GeoLift do.
         """
         # A caller outside Python, such as R, has no frame.
         caller = getattr(inspect.currentframe(), "f_back", None)
@@ -117,10 +122,10 @@ class SyntheticControl:
         assignment = Assignment.read(treated, t0, treatment, cohort, donors, exclude)
         model = cls.__new__(cls)
         rules, terms = (
-            Rules(fit_periods, controls, horizon, incomplete),
+            Rules(fit_periods, controls, horizon, incomplete, pool),
             (predictors, training_predictors),
         )
-        model._keep(*read_long(formula, data, assignment, rules, *terms, context))
+        model._keep(*read_long(parse_formula(formula), data, assignment, rules, *terms, context))
         model._formula = formula
         return model
 

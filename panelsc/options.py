@@ -23,7 +23,7 @@ def check_flag(name: str, value: object) -> None:
 
 def is_whole(value: Any) -> bool:
     """2.0 counts, since that is how R sends a 2."""
-    return _is_number(value) and value == int(value)
+    return is_number(value) and value == int(value)
 
 
 def read_count(name: str, value: Any, minimum: int = 1) -> int:
@@ -41,13 +41,13 @@ def settle_counts(options: object, **minimums: int) -> None:
 
 
 def check_positive(name: str, value: Any, *, or_zero: bool = False) -> None:
-    if not _is_number(value) or value < 0 or (value == 0 and not or_zero):
+    if not is_number(value) or value < 0 or (value == 0 and not or_zero):
         kind = "zero or a positive number" if or_zero else "a positive number"
         raise PanelSCError(f"{name} must be {kind}, not {show(value)}.")
 
 
 def check_fraction(name: str, value: Any) -> None:
-    if not _is_number(value) or not 0 < value < 1:
+    if not is_number(value) or not 0 < value < 1:
         raise PanelSCError(f"{name} must lie between 0 and 1, not {show(value)}.")
 
 
@@ -60,5 +60,5 @@ def check_alpha(alpha: Any) -> None:
         )
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)

@@ -26,6 +26,9 @@ class Design:
     clock : each of the data's periods on an even grid, on which a missing period leaves a gap.
     beyond : (treated units, periods), the cells past a horizon, which are not estimated.
     borrows : whether units that are treated later are donors to those treated earlier.
+    pooled : whether each cohort's mean path is fitted as one unit.
+    sizes : (treated units,), each one's weight in averages, if they differ.
+    by_unit : whether the ATT is a mean over units, and not over treated cells.
     """
 
     outcomes: Floats
@@ -37,6 +40,9 @@ class Design:
     clock: Ints | None = None
     beyond: Mask | None = None
     borrows: bool = False
+    pooled: bool = False
+    sizes: Floats | None = None
+    by_unit: bool = False
 
     @classmethod
     def arrange(
@@ -124,6 +130,20 @@ class Design:
         )
         return holes
 
+    @property
+    def unit_sizes(self) -> Floats:
+        """Each treated unit's weight in a mean path. They average one."""
+        return np.ones(len(self.treated)) if self.sizes is None else self.sizes / self.sizes.mean()
+
+    @property
+    def cell_sizes(self) -> Floats:
+        """The weight in the ATT of each cell of each treated unit."""
+        if not self.by_unit:
+            return self.unit_sizes
+        return self.unit_sizes / np.maximum(
+            np.sum(self.treated & ~np.isnan(self.observed), axis=1), 1
+        )
+
     def donors_of(self, role: int) -> Ints:
         """The rows that serve one treated unit as donors."""
         rows = np.arange(self.n_donors)
@@ -171,6 +191,9 @@ class Design:
             self.clock,
             None if self.beyond is None else self.beyond[roles],
             self.borrows,
+            self.pooled,
+            None if self.sizes is None else self.sizes[roles],
+            self.by_unit,
         )
 
     def with_rows(self, rows: Ints) -> "Design":
@@ -185,8 +208,10 @@ class Design:
     def with_mean_target(self) -> "Design":
         """The treated units, which must share a pattern, replaced by their mean."""
         single, count = self.with_targets(np.arange(1)), self.n_donors
-        single.outcomes[count] = self.observed.mean(axis=0)
-        single.covariates.values[:, count] = self.covariates.values[:, count:].mean(axis=1)
+        single.outcomes[count] = np.average(self.observed, 0, self.unit_sizes)
+        single.covariates.values[:, count] = np.average(
+            self.covariates.values[:, count:], 1, self.unit_sizes
+        )
         return single
 
     def with_outcomes(self, outcomes: Floats) -> "Design":

@@ -10,7 +10,7 @@ _UNEQUAL = 10
 
 
 def panel_notes(panel: Panel) -> dict[str, str]:
-    return _holes_note(panel) | _size_note(panel) | _spacing_note(panel)
+    return _holes_note(panel) | _size_note(panel) | _spacing_note(panel) | dict(panel.remarks or {})
 
 
 def _holes_note(panel: Panel) -> dict[str, str]:

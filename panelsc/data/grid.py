@@ -11,13 +11,13 @@ from panelsc.arrays import Floats, Ints, Mask
 from panelsc.data.covariates import Covariates
 from panelsc.data.design import Design
 from panelsc.data.faults import Fault, refuse
-from panelsc.data.panel import Panel
+from panelsc.data.panel import UNCLEAR_START, Panel
 from panelsc.data.periods import TimeAxis
 from panelsc.data.spacing import regular_steps
 from panelsc.data.table import name_cells
 from panelsc.data.units import check_split_units
 from panelsc.errors import PanelSCError, UnusableUnitsError, count_units, show, show_all
-from panelsc.options import check_choice, read_count
+from panelsc.options import check_choice, check_flag, read_count
 
 _Value = TypeVar("_Value")
 
@@ -30,10 +30,12 @@ class Rules:
     controls: str = "never"
     horizon: int | None = None
     incomplete: str = "error"
+    pool: bool = False
 
     def __post_init__(self) -> None:
         check_choice("controls", self.controls, ("never", "not_yet"))
         check_choice("incomplete", self.incomplete, ("error", "drop"))
+        check_flag("pool", self.pool)
         if self.horizon is not None:
             object.__setattr__(self, "horizon", read_count("horizon", self.horizon))
         if np.iterable(self.fit_periods) and not isinstance(self.fit_periods, str):
@@ -82,12 +84,12 @@ class Grid:
 
     def _assemble(self, dropped: dict[Any, str]) -> Panel:
         self._check_size()
-        refuse(self._start_faults())
         cautions = (
             {"dropped": f"incomplete='drop' left out some units. {_account(dropped)}"}
             if dropped
             else {}
         )
+        cautions |= self._check_starts()
         steps = regular_steps(self.periods)
         clock = np.arange(len(self.periods)) if steps is None else steps
         pattern, last = self._choose_controls(cautions)
@@ -124,7 +126,8 @@ class Grid:
                 "earlier one's horizon. Give a shorter horizon=."
             )
         labels = self.units, self.periods.take(kept), self.outcome, self.periods
-        return Panel(design, *labels, cautions, dropped).checked()
+        design = replace(design, pooled=bool(self.rules.pool))
+        return Panel(design, *labels, cautions, dropped, self.rules.horizon).checked()
 
     def _check_size(self) -> None:
         if np.isnan(self.outcomes).all():
@@ -136,22 +139,21 @@ class Grid:
                 "square safely. Look for a code for missing values, or rescale it."
             )
 
-    def _start_faults(self) -> list[Fault]:
+    def _check_starts(self) -> dict[str, str]:
+        """Refuse units with no pre-period, and return a caution for any whose start is unclear."""
         always, rows = self.units[self.pattern[:, 0]], np.flatnonzero(self.pattern.any(axis=1))
-        cause = f"Treatment is on from the first period for {show_all(always)}."
-        faults = [Fault(always, "always treated", f"{cause} A fit needs a pre-period.")]
-        if self.guessed is not None:
-            before = self.pattern[rows].argmax(axis=1) - 1
-            unknown = self.guessed[rows, before] & (before >= 0)
-            cells = name_cells(self.units, self.periods, rows[unknown], before[unknown])
-            cause = (
-                f"There is no row for {cells}, so treatment= does not tell when treatment began."
-            )
-            remedy = "Or give the first treated periods in cohort=."
-            faults.append(
-                Fault(self.units[rows[unknown]], "start of treatment unknown", cause, remedy)
-            )
-        return faults
+        who = show_all(always) if len(always) == 1 else "some units"
+        cause = f"Treatment is on from the first period for {who}. A fit needs a pre-period."
+        refuse([Fault(always, "always treated", cause)])
+        before = self.pattern[rows].argmax(axis=1) - 1
+        if self.guessed is None or not (unknown := self.guessed[rows, before]).any():
+            return {}
+        cells = name_cells(self.units, self.periods, rows[unknown], before[unknown])
+        return {
+            UNCLEAR_START: f"There is no row for {cells}, so treatment= does not tell when "
+            "treatment began. The first treated row is taken as the start. To set another, use "
+            "cohort=."
+        }
 
     def _choose_controls(self, cautions: dict[str, str]) -> tuple[Mask, int]:
         """The pattern of the units to estimate, and how many periods have a donor."""

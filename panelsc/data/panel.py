@@ -16,12 +16,15 @@ from panelsc.data.periods import TimeAxis
 from panelsc.data.table import name_cells
 from panelsc.errors import PanelSCError, show, show_all
 
+UNCLEAR_START = "unclear_start"
+
 
 @dataclass(frozen=True, eq=False)
 class Panel:
     """`units` is sorted by label. `cautions` tells users of data that the study leaves out.
 
-    `dropped` has the reason for each unit that incomplete="drop" took out.
+    `dropped` has the reason for each unit that incomplete="drop" took out. `horizon` is the
+    one that was asked for. `remarks` are diagnostics that need no warning.
     """
 
     design: Design
@@ -31,6 +34,8 @@ class Panel:
     covariate_periods: TimeAxis
     cautions: Mapping[str, str] = field(default_factory=dict)
     dropped: Mapping[Any, str] | None = None
+    horizon: int | None = None
+    remarks: Mapping[str, str] | None = None
 
     def checked(self) -> "Panel":
         """After the checks that hold for every method, and with the cautions that do."""
@@ -150,6 +155,9 @@ class Panel:
         design = self.design
         empty = Covariates(design.covariates.values[:0], design.covariates.periods)
         return replace(self, design=replace(design, covariates=empty))
+
+    def with_remark(self, code: str, message: str) -> "Panel":
+        return replace(self, remarks={**(self.remarks or {}), code: message})
 
     def with_caution(self, code: str, message: str) -> "Panel":
         return replace(self, cautions={**self.cautions, code: message})

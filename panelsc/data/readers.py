@@ -10,7 +10,7 @@ from panelsc.arrays import Mask, any_along
 from panelsc.data.assignment import Assignment
 from panelsc.data.covariates import Covariates
 from panelsc.data.expressions import columns_used, evaluate
-from panelsc.data.formula import parse_formula
+from panelsc.data.formula import Formula
 from panelsc.data.grid import Grid, Rules
 from panelsc.data.mistakes import check_time_columns, explaining_formula, explaining_wide
 from panelsc.data.numbers import to_floats
@@ -24,7 +24,7 @@ from panelsc.errors import PanelSCError, show, show_all
 
 
 def read_long(
-    text: str,
+    formula: Formula,
     data: Any,
     assignment: Assignment,
     rules: Rules,
@@ -32,7 +32,7 @@ def read_long(
     training_predictors: Any,
     context: Mapping[str, Any],
 ) -> tuple[Grid, Panel]:
-    formula, frame = parse_formula(text), as_frame(data)
+    frame = as_frame(data)
     requests = read_requests(formula.predictors, "The formula", context)
     requests += read_requests(predictors, "predictors", context)
     training = read_requests(training_predictors, "training_predictors", context)

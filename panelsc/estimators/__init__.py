@@ -13,6 +13,7 @@ from panelsc.estimators.eopr import EOpR
 from panelsc.estimators.horseshoe import Horseshoe
 from panelsc.estimators.ife import IFE
 from panelsc.estimators.mcnnm import MCNNM
+from panelsc.estimators.multisynth import MultiSynth
 from panelsc.estimators.penalized import Penalized
 from panelsc.estimators.registry import REGISTRY
 from panelsc.estimators.robust import Robust
@@ -39,6 +40,7 @@ __all__ = [
     "Estimator",
     "Fit",
     "Horseshoe",
+    "MultiSynth",
     "Penalized",
     "Problem",
     "Robust",

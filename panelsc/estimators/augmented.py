@@ -1,18 +1,20 @@
 """Ridge-augmented synthetic control."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
+from panelsc.estimators.balance import balance_detail, balance_sections
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
-from panelsc.options import check_positive
-from panelsc.solvers.simplex.least_squares import simplex_least_squares, starting_point
-
-_GRID = np.logspace(0, -8, 21)
-_MAX_FOLDS = 100
+from panelsc.estimators.classic import NOT_UNIQUE
+from panelsc.estimators.declarations import Description
+from panelsc.options import check_flag, check_positive
+from panelsc.solvers.regression.ridge_augmentation import Augmentation
+from panelsc.solvers.simplex.least_squares import simplex_least_squares
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,15 @@ class Augmented:
     Parameters
     ----------
     penalty : float, optional
-        In squared units of the outcome. By default, the largest within a standard error of the
-        best at predicting each fit period from the others.
+        In squared units of the outcome; ``np.inf`` for no correction. By default it is chosen by
+        predicting each fit period, and each predictor, from the others.
+    fixed_effects : bool
+        First subtract each unit's mean over the fit periods.
+    residualize : bool
+        Balance the predictors exactly, and fit what they leave of the outcomes. Otherwise they
+        are balanced beside the outcomes.
+    one_se : bool
+        Take the largest penalty within a standard error of the best, and not the best itself.
 
     References
     ----------
@@ -31,49 +40,88 @@ class Augmented:
     """
 
     penalty: float | None = None
+    fixed_effects: bool = False
+    residualize: bool = False
+    one_se: bool = True
 
     name: ClassVar[str] = "augmented"
     title: ClassVar[str] = "Ridge-augmented synthetic control"
     capabilities: ClassVar[Capabilities] = Capabilities(
-        conformal=True, min_fit_periods=3, ignored_periods=True
+        predictors=True,
+        conformal=True,
+        conformal_predictors=True,
+        min_fit_periods=3,
+        ignored_periods=True,
     )
 
     def __post_init__(self) -> None:
-        if self.penalty is not None:
+        if self.penalty not in (None, np.inf):
             check_positive("penalty", self.penalty)
+        for name in ("fixed_effects", "residualize", "one_se"):
+            check_flag(name, getattr(self, name))
+
+    @property
+    def needs_predictors(self) -> bool:
+        return self.residualize
+
+    def describe(self, details: Mapping[str, Any]) -> Description:
+        return Description(sections=balance_sections(details))
 
     def fit(self, problem: Problem) -> Fit:
-        donors, target = problem.donors[:, problem.known], problem.targets[0, problem.known]
-        classic = simplex_least_squares(donors.T, target).weights
-        centred = donors - donors.mean(axis=0)
-        squares, vectors = np.linalg.eigh(centred.T @ centred)
-        squares = np.maximum(squares, 0)
-        penalty = self.penalty or _cross_validate(donors, target, squares, vectors)
-        imbalance = (target - classic @ donors) @ vectors
-        weights = classic + centred @ (vectors @ (imbalance / (squares + penalty)))
+        before = problem.matrix[:, problem.known]
+        levels = before.mean(axis=1) * self.fixed_effects
+        features, terms = _centred(before - levels[:, None]), None
+        if problem.predictors is not None:
+            terms = _standard_terms(problem.predictors)
+            if self.residualize:
+                inverse = _inverse(terms[:-1])
+                features -= terms @ (inverse @ features[:-1])
+            else:
+                features = np.hstack([features, terms * features[:-1].std(ddof=1)])
+        elif self.residualize:
+            raise PanelSCError(
+                "residualize=True needs predictors. Put them after a bar in the formula."
+            )
+        classic, unique = simplex_least_squares(features[:-1].T, features[-1])
+        details: dict[str, Any] = {"classic_weights": Detail(classic, ("donor",))}
+        weights, penalty = classic, self.penalty
+        if penalty != np.inf:
+            ridge = Augmentation(features[:-1])
+            if penalty is None:
+                folds = ridge.cross_validate(features[-1])
+                penalty = folds.choose(self.one_se)
+                details["cv_errors"] = Detail(folds.errors.mean(axis=0), ("candidate",))
+            weights = classic + ridge.correction(features[-1] - classic @ features[:-1], penalty)
+        if terms is not None:
+            if self.residualize:
+                weights = weights + (terms[-1] - weights @ terms[:-1]) @ inverse
+            details["balance"] = balance_detail(problem, weights)
         return Fit(
-            (weights @ problem.donors)[None],
+            (levels[-1] + weights @ (problem.donors - levels[:-1, None]))[None],
             weights[None],
             tuning={"penalty": penalty},
-            details={"classic_weights": Detail(classic, ("donor",))},
+            details=details,
+            notes={} if unique else {"not_unique": NOT_UNIQUE},
         )
 
 
-def _cross_validate(donors: Floats, target: Floats, squares: Floats, vectors: Floats) -> float:
-    """Each fold refits the classical weights; its ridge step has a closed form."""
-    from panelsc.solvers.simplex.paths import leave_period_out
+def _centred(rows: Floats) -> Floats:
+    """On the donors, which are all rows but the last."""
+    return rows - rows[:-1].mean(axis=0)
 
-    points, weights, _ = starting_point(donors.T, target)
-    # As in augsynth, the last fit period is never held out.
-    stride = -(-(len(target) - 1) // _MAX_FOLDS)
-    held_out = vectors[: len(target) - 1 : stride]
-    imbalances = np.empty(held_out.shape)
-    if not leave_period_out(points, stride, weights, imbalances):
-        raise PanelSCError("Cross-validation of 'augmented' did not finish. Give penalty=.")
-    penalties = _GRID * (squares[-1] or 1.0)
-    inverses = 1 / (squares[:, None] + penalties)
-    errors = ((held_out * (imbalances @ vectors)) @ inverses / (held_out**2 @ inverses)) ** 2
-    means = errors.mean(axis=0)
-    best = means.argmin()
-    limit = means[best] + errors[:, best].std(ddof=1) / np.sqrt(len(errors))
-    return float(penalties[np.argmax(means <= limit + 1e-20)])
+
+def _standard_terms(predictors: Floats) -> Floats:
+    terms = _centred(predictors.T)
+    spreads = np.sqrt(np.sum(terms[:-1] ** 2, axis=0) / max(len(terms) - 2, 1))
+    if (spreads <= 1e-13 * np.abs(predictors).max(axis=1)).any():
+        raise PanelSCError("'augmented' needs predictors that vary over the donors.")
+    return terms / spreads
+
+
+def _inverse(terms: Floats) -> Floats:
+    if np.linalg.matrix_rank(terms, 1e-9) < terms.shape[1]:
+        raise PanelSCError(
+            "residualize=True needs predictors that are not collinear over the donors, and fewer "
+            "of them than donors."
+        )
+    return np.asarray(np.linalg.pinv(terms), dtype=float)

@@ -30,6 +30,10 @@ class Capabilities:
         it is fitted without them, and once more with them, for their counterfactuals alone.
     training : the training predictors.
     intercept : whether a `simplex` fit has one. If this is not said, it is read off the fit.
+    staggered : all cohorts in one Problem, where it may take later ones as donors. Its weights
+        then have a column for each donor and each treated unit.
+    pools : it fits the treated units' mean path by itself, so pool=True changes nothing.
+    conformal_predictors : `conformal` holds with predictors too.
     slow : its refits take too long to run unasked, so tables report its posterior instead.
     """
 
@@ -45,6 +49,9 @@ class Capabilities:
     training: bool = False
     intercept: bool | None = None
     slow: bool = False
+    staggered: bool = False
+    pools: bool = False
+    conformal_predictors: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +66,7 @@ class Problem:
     predictors, training : (predictors, donors then treated units), if the study has any.
     covariates : (covariates, donors then treated units, periods), if the study has any. One that
         is missing where the outcome is too has a stand-in.
+    sizes : (treated units,), their weights in a mean, which average one. None if they are equal.
     """
 
     donors: Floats
@@ -69,6 +77,7 @@ class Problem:
     predictor_names: list[str] = field(default_factory=list)
     covariates: Floats | None = None
     covariate_names: list[str] = field(default_factory=list)
+    sizes: Floats | None = None
 
     @property
     def matrix(self) -> Floats:
@@ -116,6 +125,9 @@ class Fit:
     tuning : each value that was chosen for the user.
     details : anything else of use: numbers, or a `Detail` for an array.
     notes, warnings : messages by code. Both go into the diagnostics; warnings are also raised.
+    baseline : (periods,), if the counterfactual is shifted to the weighted mean gap over these.
+    explained : (donors then treated units, periods), the covariates' part, if `weights` apply to
+        the outcomes without it.
     """
 
     counterfactual: Floats
@@ -126,6 +138,8 @@ class Fit:
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: Mapping[str, str] = field(default_factory=dict)
     warnings: Mapping[str, str] = field(default_factory=dict)
+    baseline: Floats | None = None
+    explained: Floats | None = None
 
 
 def tuning_donors(count: int, limit: int = 50) -> list[int]:

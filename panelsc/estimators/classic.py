@@ -8,13 +8,19 @@ import numpy as np
 
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError, show, show_all
+from panelsc.estimators.balance import (
+    balance_detail,
+    balance_sections,
+    bias,
+    statistic_after_correction,
+)
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
-from panelsc.estimators.declarations import Description, Section
+from panelsc.estimators.declarations import Description
 from panelsc.estimators.nested_notes import FELL_BACK, nested_notes
-from panelsc.options import check_choice, check_positive, settle_counts
+from panelsc.options import check_choice, check_flag, check_positive, settle_counts
 from panelsc.solvers.predictor_weights.nested import V_RULES, solve_nested
 from panelsc.solvers.simplex.least_squares import simplex_least_squares
-from panelsc.text import label, number, span
+from panelsc.text import span
 
 NOT_UNIQUE = (
     "The weights are not unique: other weights fit equally well and may give another effect. "
@@ -37,6 +43,10 @@ class Classic:
         How W is found for a V. By default Synth's way for "synth" and for numbers, else exactly.
     seed : int
         For ``v="global"``.
+    bias_correction : bool
+        Subtract from each gap what a regression on the predictors expects from their imbalance.
+    round_weights : bool
+        Round the weights to three decimals before they are applied, as Stata does.
 
     References
     ----------
@@ -46,6 +56,8 @@ class Classic:
     v: Any = None
     solver: str | None = None
     seed: int = 0
+    bias_correction: bool = False
+    round_weights: bool = False
 
     name: ClassVar[str] = "classic"
     title: ClassVar[str] = "Classical synthetic control"
@@ -60,6 +72,8 @@ class Classic:
 
     def __post_init__(self) -> None:
         settle_counts(self, seed=0)
+        check_flag("bias_correction", self.bias_correction)
+        check_flag("round_weights", self.round_weights)
         if self.solver is not None:
             check_choice("solver", self.solver, ("synth", "exact"))
         if isinstance(self.v, str):
@@ -77,24 +91,17 @@ class Classic:
 
     @property
     def needs_predictors(self) -> bool:
-        return self.v is not None or self.solver == "synth"
+        return self.v is not None or self.solver == "synth" or self.bias_correction
+
+    @property
+    def placebo_statistic(self) -> str | None:
+        return statistic_after_correction(self.bias_correction)
 
     def describe(self, details: Mapping[str, Any]) -> Description:
-        if "balance" not in details:
-            return Description()
-        title, balance, v = "Predictor balance", details["balance"], details["v"]
-        if v.ndim == 2:
-            balance = balance.groupby(level=1, sort=False).mean()
-            v, title = v.mean(axis=1), f"{title} (mean over the treated units)"
-        rows = [
-            (label(name), f"{v[name]:.4f}", *map(number, row)) for name, row in balance.iterrows()
+        losses = [
+            (name, span(one)) for name, one in details.items() if "loss_" in name or "rmspe" in name
         ]
-        return Description(
-            tuning=[(name, span(value)) for name, value in details.items() if "loss_" in name],
-            sections=[
-                Section(title, ("Predictor", "V", "Treated", "Synthetic", "Donor mean"), rows)
-            ],
-        )
+        return Description(tuning=losses, sections=balance_sections(details))
 
     def fit(self, problem: Problem) -> Fit:
         known = problem.known
@@ -104,10 +111,11 @@ class Classic:
             return self._fit_predictors(problem, problem.predictors, notes)
         if self.needs_predictors:
             raise PanelSCError(
-                "v= and solver='synth' need predictors. Put them after a bar in the formula, as "
-                "in 'y ~ unit + time | x + at(y, 1980)'."
+                "v=, solver='synth' and bias_correction= need predictors. Put them after a bar in "
+                "the formula, as in 'y ~ unit + time | x + at(y, 1980)'."
             )
         weights, unique = simplex_least_squares(donors.T, target)
+        weights = self._rounded(weights)
         notes |= {} if unique else {"not_unique": NOT_UNIQUE}
         return Fit((weights @ problem.donors)[None], weights[None], notes=notes)
 
@@ -118,23 +126,25 @@ class Classic:
             predictors, outcomes, rule, self.is_exact, training=problem.training, seed=self.seed
         )
         exact = self.is_exact or found.fell_back
-        donors = predictors[:, :-1]
-        balance = np.column_stack([predictors[:, -1], donors @ found.weights, donors.mean(axis=1)])
-        names = problem.predictor_names
+        weights = self._rounded(found.weights)
         details = {
-            "v": Detail(found.v, (names,)),
-            "balance": Detail(balance, (names, ["treated", "synthetic", "donor_mean"])),
+            "v": Detail(found.v, (problem.predictor_names,)),
+            "balance": balance_detail(problem, weights),
             "loss_v": found.loss_v,
             "loss_w": found.loss_w,
             "loss_v_lower_bound": found.lower_bound,
         }
         if found.training_loss_v is not None:
             details["training_loss_v"] = found.training_loss_v
+        if self.round_weights:
+            details["rmspe_before_rounding"] = found.loss_v**0.5
         could_do_better = self.v != "global" and problem.training is None
         notes |= nested_notes(found, exact, could_do_better)
         return Fit(
-            (found.weights @ problem.donors)[None],
-            found.weights[None],
+            (weights @ problem.donors + (bias(problem, weights) if self.bias_correction else 0))[
+                None
+            ],
+            weights[None],
             tuning={
                 "v": rule if isinstance(rule, str) else "given",
                 "solver": "exact" if exact else "synth",
@@ -143,6 +153,9 @@ class Classic:
             notes=notes,
             warnings={"fell_back": FELL_BACK} if found.fell_back else {},
         )
+
+    def _rounded(self, weights: Floats) -> Floats:
+        return weights.round(3) if self.round_weights else weights
 
     def _rule(self, names: list[str]) -> str | Floats:
         if self.v is None or isinstance(self.v, str):

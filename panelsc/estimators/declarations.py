@@ -5,11 +5,12 @@ calls the estimator's member of the same name, if there is one.
 """
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from panelsc.arrays import Floats
-from panelsc.estimators.base import Estimator, Fit
+from panelsc.data.panel import Panel
+from panelsc.estimators.base import Estimator, Fit, Problem
 from panelsc.text import label, span
 
 
@@ -71,3 +72,21 @@ def ellipsoid_penalty(estimator: Any) -> float | None:
 def needs_predictors(estimator: Any) -> bool:
     """Whether the options that it was given mean nothing without predictors."""
     return getattr(estimator, "needs_predictors", False)
+
+
+def settle(estimator: Any, panel: Panel) -> tuple[Estimator, Panel]:
+    """The estimator and the study, once any defaults that depend on the whole study are set.
+
+    It is asked once, before the real fit. Refits keep what it decided.
+    """
+    return estimator.settle(panel) if hasattr(estimator, "settle") else (estimator, panel)
+
+
+def share(estimator: Any, whole: Callable[[], Problem]) -> Estimator:
+    """The estimator, given what its fits of all cohorts have in common. `whole` has every unit."""
+    return estimator.share(whole) if hasattr(estimator, "share") else estimator
+
+
+def placebo_statistic(estimator: Any) -> str | None:
+    """How to rank one treated unit, if its pre-period gaps say too little of its fit."""
+    return getattr(estimator, "placebo_statistic", None)

@@ -5,23 +5,31 @@ from typing import ClassVar
 
 import numpy as np
 
+from panelsc.arrays import Floats
 from panelsc.estimators.base import Capabilities, Fit, Problem
-from panelsc.estimators.covariate_effects import project_out
+from panelsc.estimators.double_difference import DoubleDifference
 
 
 @dataclass(frozen=True)
-class DiD:
-    """The donors' mean, shifted to each treated unit's mean over the fit periods."""
+class DiD(DoubleDifference):
+    """The donors' mean, shifted to each treated unit's mean over the fit periods.
+
+    Parameters
+    ----------
+    covariates : str or numbers
+        As in `SDID`.
+    """
 
     name: ClassVar[str] = "did"
     title: ClassVar[str] = "Difference in differences"
     capabilities: ClassVar[Capabilities] = Capabilities(
-        several_treated=True, covariates=True, conformal=True, ignored_periods=True
+        several_treated=True, covariates=True, conformal=True, ignored_periods=True, pools=True
     )
 
     def fit(self, problem: Problem) -> Fit:
-        donors, explained, details = project_out(problem)
-        paths = donors.mean(axis=0) + explained
-        shifts = (problem.targets - paths)[:, problem.known].mean(axis=1, keepdims=True)
-        weights = np.full((len(paths), len(donors)), 1 / len(donors))
-        return Fit(paths + shifts, weights, details=details)
+        net = self.net_of_covariates(problem, _equal_weights)
+        return net.fit(*_equal_weights(*net.parts), {}, {})
+
+
+def _equal_weights(before: Floats, target: Floats, after: Floats | None) -> tuple[Floats, Floats]:
+    return np.full(len(before), 1 / len(before)), np.full(len(target), 1 / len(target))

@@ -1,38 +1,55 @@
 """Interactive fixed effects, or the generalised synthetic control."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Mask, double_centre
+from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
 from panelsc.estimators.covariate_effects import CovariateBasis, coefficient_details
-from panelsc.options import settle_counts
-from panelsc.solvers.low_rank.filling import covariate_fit, spectrum, two_way_fill
+from panelsc.options import check_choice, check_positive, settle_counts
+from panelsc.solvers.low_rank.additive import Effects
+from panelsc.solvers.low_rank.factor_model import additive_start, fit_factors
 
-_MAX_RANK, _MAX_STEPS = 5, 2000
+_MAX_RANK = 5
+_EFFECTS = {
+    "two-way": Effects(True, True),
+    "unit": Effects(True, False),
+    "time": Effects(False, True),
+    "none": Effects(False, False),
+}
+# A tolerance and a number of steps. A block of treated cells settles far more slowly than holes.
+_EFFORT = {"donors": (1e-7, 2000), "all": (1e-10, 30_000)}
 
 
 class _Model(NamedTuple):
-    """`design` is (periods, 1 + rank): a constant, then the factors."""
+    """`factors` is (periods, rank). `error` is the treated units', leaving out each period."""
 
-    design: Floats
-    common: Floats
+    counterfactual: Floats
+    factors: Floats
+    loadings: Floats
     coefficients: Floats
+    error: float
     converged: bool
 
 
 @dataclass(frozen=True)
 class IFE:
-    """Two-way effects, covariates and factors from the donors; loadings from untreated periods.
+    """Additive effects, covariates and factors from the donors; loadings from untreated periods.
 
     Parameters
     ----------
     rank : int, optional
         The number of factors. By default, the one from 0 to 5 that best predicts each untreated
         period of the treated units from their others.
+    effects : {"two-way", "unit", "time", "none"}
+        The additive effects. gsynth's default is "unit".
+    learn_from : {"donors", "all"}
+        With "all", the treated units' untreated cells also shape the factors, as in fect.
+    min_gain : float
+        The share by which another factor must cut that error. gsynth asks for 0.001.
 
     References
     ----------
@@ -40,6 +57,9 @@ class IFE:
     """
 
     rank: int | None = None
+    effects: str = "two-way"
+    learn_from: str = "donors"
+    min_gain: float = 0.01
 
     name: ClassVar[str] = "ife"
     title: ClassVar[str] = "Interactive fixed effects"
@@ -49,76 +69,79 @@ class IFE:
 
     def __post_init__(self) -> None:
         settle_counts(self, rank=0)
+        check_choice("effects", self.effects, _EFFECTS)
+        check_choice("learn_from", self.learn_from, _EFFORT)
+        check_positive("min_gain", self.min_gain, or_zero=True)
+        if self.min_gain >= 1:
+            raise PanelSCError(f"min_gain is a share below 1, not {self.min_gain}.")
+        if self.rank == 0:
+            object.__setattr__(self, "capabilities", replace(self.capabilities, min_fit_periods=1))
 
     def fit(self, problem: Problem) -> Fit:
         periods = int(np.sum(~np.isnan(problem.targets), axis=1).min())
-        largest = min(periods - 2, len(problem.donors) - 1)
+        largest = max(min(periods - 1 - _EFFECTS[self.effects].rows, len(problem.donors) - 1), 0)
         if self.rank is not None and self.rank > largest:
             raise PanelSCError(
                 f"rank={self.rank} is too high for {len(problem.donors)} donors and {periods} "
                 f"fit periods. The most is {largest}."
             )
-        basis, best = CovariateBasis.build(problem, ~np.isnan(problem.donors)), np.inf
-        for rank in range(min(largest, _MAX_RANK) + 1) if self.rank is None else [self.rank]:
-            candidate = _fit_donors(problem, basis, rank)
-            if best < np.inf and not candidate.converged:
-                break
-            fitted, error = _fit_targets(problem.targets - candidate.common, candidate.design)
-            # One more factor has to earn its place.
-            if best == np.inf or error < 0.99 * best:
-                model, loadings, best = candidate, fitted, error
+        if self.rank is not None:
+            model = self._best(problem, [self.rank], self.learn_from)
+        else:
+            # A period left out of the loadings must be out of the factors too, so donors choose.
+            model = self._best(problem, list(range(min(largest, _MAX_RANK) + 1)), "donors")
+            if self.learn_from == "all":
+                model = self._best(problem, [model.factors.shape[1]], "all")
         details = coefficient_details(problem, model.coefficients)
-        details["factors"] = Detail(model.design[:, 1:], ("period", "factor"))
-        details["loadings"] = Detail(loadings[:, 1:], ("treated", "factor"))
-        warning = "The donors' factor model did not converge. Give a lower rank."
+        details["factors"] = Detail(model.factors, ("period", "factor"))
+        details["loadings"] = Detail(model.loadings, ("treated", "factor"))
+        warning = "The factor model did not converge. Give a lower rank."
         return Fit(
-            model.common + loadings @ model.design.T,
-            tuning={"rank": model.design.shape[1] - 1},
+            model.counterfactual,
+            tuning={"rank": model.factors.shape[1]},
             details=details,
             warnings={} if model.converged else {"not_converged": warning},
         )
 
-
-def _fit_donors(problem: Problem, basis: CovariateBasis, rank: int) -> _Model:
-    """Alternate between the factors, and the holes and coefficients."""
-    filled, holes = problem.donors.copy(), np.isnan(problem.donors)
-    if holes.any():
-        explained = 0 if problem.covariates is None else _explained(problem, ~holes)
-        filled = two_way_fill(filled - explained, ~holes) + explained
-    coordinates, enough = basis.rows @ filled.ravel(), 1e-7 * np.linalg.norm(double_centre(filled))
-    for _ in range(_MAX_STEPS):
-        centred = double_centre(filled) - (coordinates @ basis.rows).reshape(filled.shape)
-        sizes, vectors = spectrum(centred)
-        factors = vectors[:rank][sizes[:rank] > 1e-12 * np.linalg.norm(filled)]
-        residuals = centred - centred @ factors.T @ factors
-        step = basis.rows @ residuals.ravel()
-        converged = np.linalg.norm(np.append(step, residuals[holes])) <= enough
-        if converged:
-            break
-        coordinates = coordinates + step
-        filled[holes] -= (residuals - (step @ basis.rows).reshape(filled.shape))[holes]
-    coefficients, count = basis.coefficients(coordinates), len(filled)
-    common = np.tile(filled.mean(axis=0), (len(problem.targets), 1))
-    if problem.covariates is not None:
-        explained = np.tensordot(coefficients, problem.covariates, 1)
-        common += explained[count:] - explained[:count].mean(axis=0)
-    design = np.column_stack([np.ones(filled.shape[1]), factors.T * np.sqrt(filled.shape[1])])
-    return _Model(design, common, coefficients, bool(converged))
-
-
-def _explained(problem: Problem, seen: Mask) -> Floats:
-    """Holes that start without their covariates' part can lead the factors astray."""
-    assert problem.covariates is not None
-    return covariate_fit(problem.donors, problem.covariates[:, : len(seen)], seen)
+    def _best(self, problem: Problem, ranks: list[int], learn_from: str) -> _Model:
+        effects, count = _EFFECTS[self.effects], len(problem.donors)
+        matrix = problem.donors if learn_from == "donors" else problem.matrix
+        holes, values = np.isnan(matrix), problem.covariates
+        basis = CovariateBasis.build(problem, ~holes, effects)
+        start = additive_start(
+            matrix, None if values is None else values[:, : len(matrix)], effects
+        )
+        best = None
+        for rank in ranks:
+            found = fit_factors(start, holes, basis.rows, effects, rank, *_EFFORT[learn_from])
+            if best is not None and not found.converged:
+                break
+            coefficients = basis.coefficients(found.coordinates)
+            explained = (
+                np.zeros(problem.matrix.shape)
+                if values is None
+                else np.tensordot(coefficients, values, 1)
+            )
+            rest = found.filled - explained[: len(matrix)]
+            common = explained[count:] + (rest.mean(axis=0) if effects.columns else rest.mean())
+            factors = found.factors.T * np.sqrt(matrix.shape[1])
+            design = np.column_stack([np.ones(len(factors)), factors]) if effects.rows else factors
+            loadings, error = _fit_targets(problem.targets - common, design)
+            if best is None or error < (1 - self.min_gain) * best.error:
+                paths, own = common + loadings @ design.T, loadings[:, int(effects.rows) :]
+                best = _Model(paths, factors, own, coefficients, error, found.converged)
+        assert best is not None
+        return best
 
 
 def _fit_targets(targets: Floats, design: Floats) -> tuple[Floats, float]:
-    """Each unit's intercept and loadings, and their leave-one-period-out squared error."""
-    loadings, error = [], 0.0
-    for target in targets:
-        seen = ~np.isnan(target)
-        inverse = np.linalg.pinv(design[seen], 1e-10)
-        loadings.append(inverse @ target[seen])
+    """Each unit's coefficients on the design, and their leave-one-period-out squared error."""
+    loadings, error = np.empty((len(targets), design.shape[1])), 0.0
+    patterns, kinds = np.unique(~np.isnan(targets), axis=0, return_inverse=True)
+    for kind, seen in enumerate(patterns):
+        members, inverse = kinds.ravel() == kind, np.linalg.pinv(design[seen], 1e-10)
+        values = targets[members][:, seen]
+        loadings[members] = values @ inverse.T
         spare = np.maximum(1 - np.einsum("tk,kt->t", design[seen], inverse), 1e-12)
-        error += np.sum(((target[seen] - design[seen] @ loadings[-1]) / spare) ** 2)
-    return np.array(loadings), error
+        error += np.sum(((values - loadings[members] @ design[seen].T) / spare) ** 2)
+    return loadings, error

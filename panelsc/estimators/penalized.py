@@ -7,8 +7,9 @@ import numpy as np
 
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
+from panelsc.estimators.balance import bias, statistic_after_correction
 from panelsc.estimators.base import Capabilities, Fit, Problem, tuning_donors
-from panelsc.options import check_positive
+from panelsc.options import check_flag, check_positive
 from panelsc.solvers.predictor_weights.matching import Matching
 from panelsc.solvers.simplex.least_squares import starting_point
 
@@ -25,6 +26,8 @@ class Penalized:
     ----------
     penalty : float, optional
         By default, the one that best predicts each donor's post-period from the other donors.
+    bias_correction : bool
+        Subtract from each gap what a regression on the predictors expects from their imbalance.
 
     References
     ----------
@@ -32,6 +35,7 @@ class Penalized:
     """
 
     penalty: float | None = None
+    bias_correction: bool = False
 
     name: ClassVar[str] = "penalized"
     title: ClassVar[str] = "Penalized synthetic control"
@@ -42,6 +46,15 @@ class Penalized:
     def __post_init__(self) -> None:
         if self.penalty is not None:
             check_positive("penalty", self.penalty)
+        check_flag("bias_correction", self.bias_correction)
+
+    @property
+    def needs_predictors(self) -> bool:
+        return self.bias_correction
+
+    @property
+    def placebo_statistic(self) -> str | None:
+        return statistic_after_correction(self.bias_correction)
 
     def fit(self, problem: Problem) -> Fit:
         outcomes = problem.matrix[:, problem.known].T
@@ -51,7 +64,8 @@ class Penalized:
             columns, target = matching.donors, matching.target
         penalty = self.penalty or _tune(columns, problem.donors[:, problem.treated[0]])
         weights = _path(columns, target, np.array([penalty], dtype=float))[0]
-        return Fit((weights @ problem.donors)[None], weights[None], tuning={"penalty": penalty})
+        path = weights @ problem.donors + (bias(problem, weights) if self.bias_correction else 0)
+        return Fit(path[None], weights[None], tuning={"penalty": penalty})
 
 
 def _tune(columns: Floats, after: Floats) -> float:

@@ -20,6 +20,7 @@ from panelsc.estimators.eopr import EOpR
 from panelsc.estimators.horseshoe import Horseshoe
 from panelsc.estimators.ife import IFE
 from panelsc.estimators.mcnnm import MCNNM
+from panelsc.estimators.multisynth import MultiSynth
 from panelsc.estimators.penalized import Penalized
 from panelsc.estimators.robust import Robust
 from panelsc.estimators.sdid import SDID
@@ -43,6 +44,7 @@ _ESTIMATORS: tuple[type[Estimator], ...] = (
     Penalized,
     IFE,
     Auto,
+    MultiSynth,
 )
 REGISTRY = MappingProxyType({estimator.name: estimator for estimator in _ESTIMATORS})
 

@@ -1,21 +1,21 @@
 """Synthetic difference in differences."""
 
-import math
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from panelsc.arrays import Floats
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
-from panelsc.estimators.covariate_effects import project_out
+from panelsc.estimators.double_difference import DoubleDifference
 from panelsc.options import check_positive
 from panelsc.solvers.simplex.least_squares import simplex_least_squares
 from panelsc.solvers.simplex.ridge import ridge_simplex
 
 
 @dataclass(frozen=True)
-class SDID:
+class SDID(DoubleDifference):
     """Difference in differences with weights on the donors and on the pre-periods.
 
     Parameters
@@ -24,6 +24,10 @@ class SDID:
         The strength of the ridge penalty on the donor weights, in the outcome's units. By
         default, the fourth root of the number of treated cells times the standard deviation of
         the donors' pre-period changes.
+    covariates : {"by_cohort", "projected", "projected_all", "joint"} or numbers
+        Where the covariates' coefficients come from: a two-way regression on each cohort's
+        untreated cells; one on the donors alone, as in Stata; one on all untreated cells; or the
+        weights' own objective, as in R. Numbers give the coefficients themselves.
 
     References
     ----------
@@ -40,40 +44,42 @@ class SDID:
         conformal=True,
         min_fit_periods=2,
         ignored_periods=True,
+        pools=True,
     )
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.zeta is not None:
             check_positive("zeta", self.zeta, or_zero=True)
 
     def fit(self, problem: Problem) -> Fit:
-        (donors, explained, details), known = project_out(problem), problem.known
-        before = donors.compress(known, 1)
-        targets = (problem.targets - explained).compress(known, 1)
-        after, (count, periods) = donors.compress(problem.treated[0], 1), targets.shape
-        zeta = self.zeta
-        if zeta is None:
-            changes = _centred((before[:, 1:] - before[:, :-1]).ravel())
-            zeta = (count * after.shape[1]) ** 0.25 * math.sqrt(
-                changes.dot(changes) / max(len(changes) - 1, 1)
-            )
-        cohort = _centred(np.add.reduce(targets) / count)
-        weights = ridge_simplex(_centred(before.T), cohort, zeta**2 * periods)
-        if after.size:
-            goal = _centred(np.add.reduce(after, 1) / after.shape[1])
-            times = simplex_least_squares(_centred(before), goal).weights
-        else:  # The conformal test fits every period, and so has none to weight towards.
-            times = np.full(periods, 1 / periods)
-        shifts = (targets - weights.dot(before)).dot(times)
-        time_weights = np.zeros(len(known) - after.shape[1])
+        known, cells = problem.known, int(problem.treated.sum())
+        # R takes the penalty from the raw outcomes when it chooses coefficients with the weights.
+        zeta = self._zeta(problem.donors[:, known], cells)
+        net = self.net_of_covariates(problem, partial(_weigh, zeta))
+        if problem.covariates is not None and self.covariates != "joint":
+            zeta = self._zeta(net.parts[0], cells)
+        weights, times = _weigh(zeta, *net.parts)
+        time_weights = np.zeros(len(known) - problem.treated[0].sum())
         time_weights[known[: len(time_weights)]] = times
-        return Fit(
-            weights.dot(donors) + explained + shifts[:, None],
-            weights[None].repeat(count, axis=0),
-            tuning={"zeta": zeta},
-            details=details | {"time_weights": Detail(time_weights, ("period",))},
+        return net.fit(
+            weights, times, {"zeta": zeta}, {"time_weights": Detail(time_weights, ("period",))}
         )
+
+    def _zeta(self, before: Floats, cells: int) -> float:
+        changes = np.diff(before)
+        noise = changes.std(ddof=1) if changes.size > 1 else 0.0
+        return float(cells**0.25 * noise) if self.zeta is None else self.zeta
+
+
+def _weigh(
+    zeta: float, before: Floats, target: Floats, after: Floats | None
+) -> tuple[Floats, Floats]:
+    weights = ridge_simplex(_centred(before.T), _centred(target), zeta**2 * len(target))
+    if after is None:
+        return weights, np.full(len(target), 1 / len(target))
+    return weights, simplex_least_squares(_centred(before), _centred(after)).weights
 
 
 def _centred(values: Floats) -> Floats:
-    return values - np.add.reduce(values) / len(values)
+    return values - values.mean(axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from panelsc.data import leaks
 from panelsc.data.faults import Fault, refuse
-from panelsc.data.panel import Panel
+from panelsc.data.panel import UNCLEAR_START, Panel
 from panelsc.data.units import check_split_units
 from panelsc.errors import PanelSCError, show, show_all
 from panelsc.estimators.base import Estimator
@@ -135,7 +135,7 @@ def _cell_faults(estimator: Estimator, panel: Panel) -> list[Fault]:
         cause = (
             f"{panel.outcome} is missing at {panel.name_cells(holes)}, and {name} needs every cell."
         )
-        remedy = _or("holes")
+        remedy = f"{_or('holes')} {panel.cautions.get(UNCLEAR_START, '')}".strip()
         if not holes[: design.n_donors].any():
             remedy += " Or leave those periods out of fit_periods=."
         elif not holes[:, : design.starts.max() + 1].any():

@@ -93,7 +93,11 @@ class AdaptiveTest:
     def over(self, cells: Mask) -> Contrast:
         """The mean gap over some of the treated units' cells."""
         gaps = np.where(cells, self.gaps, np.nan)[:, None]
-        return self._studentise(means_of_seen(gaps), np.sum(~np.isnan(gaps), axis=-1), self.scales)
+        return self._studentise(
+            means_of_seen(gaps),
+            np.sum(~np.isnan(gaps), axis=-1) * self.design.cell_sizes,
+            self.scales,
+        )
 
     def att(self) -> Contrast:
         return self.over(self.design.treated)
@@ -123,10 +127,10 @@ class AdaptiveTest:
 
     def _by_step(self, steps: Mask, scales: Floats) -> Contrast:
         gaps = self.timeline.align(self.gaps)[:, steps]
-        return self._studentise(gaps, ~np.isnan(gaps), scales)
+        return self._studentise(gaps, ~np.isnan(gaps) * self.design.unit_sizes, scales)
 
     def _studentise(self, means: Floats, cells: np.ndarray, scales: Floats) -> Contrast:
-        """Each unit's `means` over so many `cells`, both (fits, estimates, units)."""
+        """Each unit's `means` and the weight of its `cells`, both (fits, estimates, units)."""
         units, means = np.count_nonzero(cells, axis=-1), np.nan_to_num(means)
         shares = cells / np.where(units, cells.sum(axis=-1), np.nan)[..., None]
         centre = np.sum(shares * means, axis=-1)

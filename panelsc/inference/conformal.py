@@ -7,6 +7,7 @@ too, and their residuals are ranked among all cyclic shifts of the residuals.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,10 +23,29 @@ from panelsc.inference.effects import ROUNDING
 from panelsc.inference.intervals import Limits
 from panelsc.inference.refits import remark_on_warnings
 from panelsc.parallel import run_tasks
-from panelsc.solvers.low_rank.filling import covariate_fit, fill_holes
+from panelsc.solvers.low_rank.additive import TWO_WAY
+from panelsc.solvers.low_rank.filling import fill_holes
 
 _DOUBLINGS, _HALVINGS = 14, 14
 _Warnings = list[Mapping[str, str]]
+
+
+class Shuffles(NamedTuple):
+    draws: int
+    seed: int
+
+
+def rank_residuals(sizes: Floats, places: Ints, shuffles: Shuffles | None = None) -> float:
+    """The share of orders of time, the real one included, in which `places` hold as much."""
+    count = len(sizes)
+    orders = (places + np.arange(count)[:, None]) % count
+    if shuffles is not None and len(places) > 1:  # For one period the shifts are exact already.
+        steps = np.tile(np.arange(count), (shuffles.draws, 1))
+        orders = np.vstack(
+            [places, np.random.default_rng(shuffles.seed).permuted(steps, axis=1)[:, places]]
+        )
+    sums = sizes[orders].sum(axis=1)
+    return float(np.mean(sums >= sums[0] * (1 - 1e-9)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +59,14 @@ class ConformalTest:
     panel: Panel
     gaps: Floats
     remarks: Mapping[str, str]
+    shuffles: Shuffles | None = None
 
     @classmethod
     def prepare(cls, estimator: Estimator, panel: Panel, fitted: Estimate) -> "ConformalTest":
         can, design = estimator.capabilities, panel.design
-        if not can.conformal or (can.predictors and design.covariates.predictors):
+        if not can.conformal or (
+            can.predictors and design.covariates.predictors and not can.conformal_predictors
+        ):
             subject = repr(estimator.name) + (" with predictors" if can.conformal else "")
             raise PanelSCError(
                 f"The conformal test refits on the treated periods' outcomes, which {subject} "
@@ -126,9 +149,8 @@ class ConformalTest:
         warnings.append(fitted.warnings)
         residuals = outcomes[-1] - fitted.counterfactual[0]
         residuals[np.abs(residuals) <= ROUNDING * np.abs(outcomes[-1]).max()] = 0
-        shifted = residuals[(places + np.arange(len(residuals))[:, None]) % len(residuals)]
-        sums = np.abs(shifted).sum(axis=1)
-        return float(np.mean(sums >= sums[0] * (1 - 1e-9))), float(shifted[0].mean())
+        pvalue = rank_residuals(np.abs(residuals), places, self.shuffles)
+        return pvalue, float(residuals[places].mean())
 
     def _invert(self, alpha: float, periods: Ints) -> tuple[tuple[float, float], _Warnings]:
         """The stretch of mean effects over `periods`, around the estimate, that is not rejected."""
@@ -172,7 +194,7 @@ def _fill_donors(design: Design, use_covariates: bool) -> Floats:
     donors, values = design.donors, design.covariates.varying()[:, : design.n_donors]
     if not (use_covariates and len(values)):
         return fill_holes(donors)[0]
-    explained = covariate_fit(donors, values, ~np.isnan(donors))
+    explained = TWO_WAY.covariate_fit(donors, values, ~np.isnan(donors))
     return fill_holes(donors - explained)[0] + explained
 
 

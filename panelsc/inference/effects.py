@@ -24,7 +24,12 @@ class Timeline:
     pre, post : the steps before treatment, and those at which some unit is treated.
     """
 
+    # Columns of weights by treated unit: in a path, and for each cell in the ATT.
+    _unit_sizes: Floats | float = 1.0
+    _cell_sizes: Floats | float = 1.0
+
     def __init__(self, design: Design) -> None:
+        self._unit_sizes, self._cell_sizes = design.unit_sizes[:, None], design.cell_sizes[:, None]
         times = design.event_times
         counted = np.ones(times.shape, dtype=bool) if design.beyond is None else ~design.beyond
         self.event_times: Ints = np.unique(times[counted])
@@ -43,7 +48,12 @@ class Timeline:
         if cells.ndim == 3:
             return np.array([self.average(*pair) for pair in zip(cells, seen, strict=True)])
         counted = self._counted(seen)
-        return self.total(np.where(counted, cells, 0)) / self.total(counted)
+        sizes = counted * self._unit_sizes
+        return self.total(np.where(counted, cells, 0) * sizes) / self.total(sizes)
+
+    def att_weights(self, treated: Mask) -> Floats:
+        """For the treated cells, taken row by row."""
+        return np.broadcast_to(self._cell_sizes, treated.shape)[treated]
 
     def align(self, cells: Floats) -> Floats:
         """The last two axes, units by periods, as steps by units. NaN where a unit has no part."""
@@ -62,11 +72,12 @@ class Timeline:
 
     def cell_weights(self, treated: Mask, seen: Mask) -> csr_array:
         """Weights on the treated cells: a row for each post step's mean, then one for the ATT."""
-        counted, steps = self._counted(seen), self._steps[treated]
+        counted, steps = self._counted(seen) * self._unit_sizes, self._steps[treated]
         shares = counted[treated] / self.total(counted)[steps]
         rows, cells = np.cumsum(self.post)[steps] - 1, np.arange(len(steps))
         places = np.append(rows, np.full(len(steps), self.post.sum())), np.tile(cells, 2)
-        return csr_array((np.append(shares, seen[treated] / seen[treated].sum()), places))
+        overall = seen[treated] * self.att_weights(treated)
+        return csr_array((np.append(shares, overall / overall.sum()), places))
 
     def _counted(self, seen: Mask) -> Mask:
         counted = self._members & seen
@@ -104,7 +115,7 @@ def measure(
     if scales[0] is not None:
         scales = list(timeline.average(np.array(scales), seen))
     summaries = [
-        means_of_seen((observed - cells)[:, treated]),
+        means_of_seen((observed - cells)[:, treated], timeline.att_weights(treated)),
         np.sqrt(means_of_seen(gaps[:, timeline.pre] ** 2)),
         np.sqrt(means_of_seen(gaps[:, timeline.post] ** 2)),
         ROUNDING * np.nanmax(np.abs(cells), axis=(1, 2)),

@@ -4,9 +4,15 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtri
 
-from panelsc.arrays import Floats
+from panelsc.arrays import Floats, Ints, Mask
 from panelsc.estimators.dispatch import Estimate
 from panelsc.estimators.posterior import NormalPosterior, SampledPosterior
+
+
+def in_fit_order(estimate: Estimate, treated: Mask) -> Ints:
+    """The treated cells, counted row by row, in the order in which the fits list them."""
+    places = np.cumsum(treated).reshape(treated.shape) - 1
+    return np.concatenate([places[group][treated[group]] for group in estimate.groups])
 
 
 def joint_draws(estimate: Estimate) -> Floats | None:

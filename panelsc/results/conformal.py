@@ -1,13 +1,13 @@
 """The conformal test's p-values, with labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from panelsc.errors import PanelSCError
-from panelsc.inference.conformal import ConformalTest
+from panelsc.inference.conformal import ConformalTest, Shuffles
 from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
 
@@ -26,7 +26,7 @@ class ConformalPValues(TableDisplay):
     )
 
     @classmethod
-    def compute(cls, study: Study, effect: object) -> "ConformalPValues":
+    def compute(cls, study: Study, effect: object, shuffles: Shuffles | None) -> "ConformalPValues":
         steps = study.steps[study.timeline.post]
         try:
             given = effect.reindex(steps) if isinstance(effect, pd.Series) else effect
@@ -38,7 +38,7 @@ class ConformalPValues(TableDisplay):
                 f"effect must be a number, or one for each of {len(steps)} post-periods."
             )
         test = ConformalTest.prepare(study.estimator, study.panel, study.estimate)
-        found, remarks = test.pvalues(effects)
+        found, remarks = replace(test, shuffles=shuffles).pvalues(effects)
         study.alert(remarks)
         pvalues = pd.Series(found[:-1], steps, name="pvalue")
         return cls(float(found[-1]), pvalues, tuple(remarks.values()))

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from panelsc.errors import PanelSCError, warn
+from panelsc.estimators.declarations import placebo_statistic
 from panelsc.inference.calibration import SIDES
+from panelsc.inference.conformal import Shuffles
 from panelsc.inference.ranking import STATISTICS, STUDENTISED, choose_statistic
 from panelsc.options import (
     check_alpha,
@@ -110,6 +112,7 @@ class Results(Estimates):
             raise PanelSCError(
                 "With several treated units, 'studentised_att' draws from all units."
             )
+        statistic = statistic or placebo_statistic(self.estimator)
         test = (choose_statistic(self._study.effects, statistic), alternative, mspe_limit)
         if draw_from == "all":
             runs = store.of_all_units(effort, net_of_effect=statistic == STUDENTISED)
@@ -135,6 +138,7 @@ class Results(Estimates):
         ----------
         method : str, optional
             "adaptive" (the default), "placebo", "placebo_scaled", "placebo_se", "jackknife",
+            "jackknife_fixed", "jackknife_plus", "jackknife_plus_conservative",
             "bootstrap", "conformal", "prediction" or "posterior".
         simultaneous : bool
             Widen the periods' intervals to a band that holds the whole path. For "adaptive".
@@ -180,9 +184,19 @@ class Results(Estimates):
         key = ("pretrend", count, *effort.key)
         return store.remember(key, lambda: PretrendTest.run(store, count, effort))
 
-    def conformal_test(self, effect: Any = 0.0) -> ConformalPValues:
-        """Joint and per-period p-values for an effect: one number, or one for each post-period."""
-        return ConformalPValues.compute(self._study, effect)
+    def conformal_test(
+        self, effect: Any = 0.0, *, permutations: str = "block", draws: int = 1000, seed: int = 0
+    ) -> ConformalPValues:
+        """Joint and per-period p-values for an effect: one number, or one for each post-period.
+
+        The joint test ranks the residuals among their cyclic shifts, or with
+        ``permutations="random"`` among `draws` shuffles.
+        """
+        check_choice("permutations", permutations, ("block", "random"))
+        shuffles = Shuffles(read_count("draws", draws), read_count("seed", seed, 0))
+        return ConformalPValues.compute(
+            self._study, effect, shuffles if permutations == "random" else None
+        )
 
     def placebo_in_time(self, t0: Any, *, keep_post: bool = False) -> "Results":
         """Refit as if treatment had begun at the earlier `t0`.

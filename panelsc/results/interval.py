@@ -10,7 +10,9 @@ from panelsc.arrays import Mask
 from panelsc.inference import intervals
 from panelsc.inference.calibration import ENOUGH_TO_RANK
 from panelsc.inference.conformal import ConformalTest
+from panelsc.inference.fixed_jackknife import fixed_jackknife_errors
 from panelsc.inference.intervals import Limits
+from panelsc.inference.jackknife_plus import jackknife_plus_limits
 from panelsc.inference.prediction import prediction_limits
 from panelsc.inference.resampling import bootstrap_errors, jackknife_errors
 from panelsc.results.display import TableDisplay
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 _EXCHANGEABLE = "the treated units are exchangeable with the donors"
 _NORMAL = "the effect is the stated one; its estimate is normal, and units are independent draws"
+_STATIONARY = "the effect is the stated one, and the residuals are stationary over time"
 NULLS = {
     "adaptive": f"the effect is the stated one, and {_EXCHANGEABLE}, once each is scaled by how "
     "hard it is to predict",
@@ -31,8 +34,11 @@ NULLS = {
     "placebo_scaled": f"the effect is the stated one, and {_EXCHANGEABLE} up to scale",
     "placebo_se": f"the effect is the stated one, its estimate is normal, and {_EXCHANGEABLE}",
     "jackknife": _NORMAL,
+    "jackknife_fixed": _NORMAL,
+    "jackknife_plus": _STATIONARY,
+    "jackknife_plus_conservative": _STATIONARY,
     "bootstrap": _NORMAL,
-    "conformal": "the effect is the stated one, and the residuals are stationary over time",
+    "conformal": _STATIONARY,
     "prediction": "the effect is the stated one, and the best weights and the residuals' "
     "distribution stay as they were before treatment",
     "posterior": "none: this is a credible interval, which holds if the model and its priors do",
@@ -85,6 +91,11 @@ class Interval(TableDisplay):
             limits = Limits.normal(centre, alpha, *errors)
         elif method == "jackknife":
             limits = Limits.normal(centre, alpha, *jackknife_errors(estimator, panel, n_jobs))
+        elif method == "jackknife_fixed":
+            limits = Limits.normal(centre, alpha, fixed_jackknife_errors(estimator, panel), {})
+        elif method.startswith("jackknife_plus"):
+            wide = method != "jackknife_plus"
+            limits = jackknife_plus_limits(estimator, panel, study.estimate, alpha, wide, n_jobs)
         elif method == "bootstrap":
             errors = bootstrap_errors(estimator, panel, draws, seed, n_jobs)
             limits = Limits.normal(centre, alpha, *errors)

@@ -9,7 +9,7 @@ import pandas as pd
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
 from panelsc.inference.intervals import Limits
-from panelsc.inference.posterior import joint_draws, summarise
+from panelsc.inference.posterior import in_fit_order, joint_draws, summarise
 from panelsc.options import check_alpha
 from panelsc.results.display import TableDisplay
 from panelsc.results.study import Study
@@ -37,7 +37,10 @@ class Posterior(TableDisplay):
         check_alpha(alpha)
         if study.estimate.fits[0].posterior is None:
             raise PanelSCError(f"{study.estimator.name!r} has no posterior distribution.")
-        cells = np.nan_to_num(study.estimate.counterfactual[study.panel.design.treated])
+        treated = study.panel.design.treated
+        cells = np.nan_to_num(study.estimate.counterfactual[treated])[
+            in_fit_order(study.estimate, treated)
+        ]
         found = summarise(study.estimate, cells, study.cell_weights, alpha)
         unknown = np.append(np.isnan(study.effects.counterfactual[study.timeline.post]), False)
         spread, lower, upper = np.where(unknown, np.nan, found)

@@ -12,10 +12,12 @@ from panelsc.arrays import Floats, Ints
 from panelsc.data.panel import Panel
 from panelsc.errors import show_all, warn
 from panelsc.estimators.base import Detail, Estimator
+from panelsc.estimators.declarations import settle
 from panelsc.estimators.dispatch import Estimate, estimate
 from panelsc.estimators.support import admit
-from panelsc.inference.effects import Effects, Timeline, mean_of_seen, measure_one
+from panelsc.inference.effects import Effects, Timeline, means_of_seen, measure_one
 from panelsc.inference.placebo import SPARSE
+from panelsc.inference.posterior import in_fit_order
 from panelsc.report.paths import Paths
 from panelsc.text import label
 
@@ -33,6 +35,7 @@ class Study:
     @classmethod
     def run(cls, estimator: Estimator, panel: Panel) -> "Study":
         """Fit a panel that has not yet been admitted. Its warnings are left to the caller."""
+        estimator, panel = settle(estimator, panel)
         panel = admit(estimator, panel)
         fitted, timeline = estimate(estimator, panel), Timeline(panel.design)
         return cls(estimator, panel, fitted, timeline, measure_one(panel.design, fitted, timeline))
@@ -69,7 +72,7 @@ class Study:
     def shares(self) -> Floats:
         """Each treated unit's share of the treated cells, and so of the ATT."""
         design = self.panel.design
-        cells = np.sum(design.treated & ~np.isnan(design.observed), axis=1)
+        cells = np.sum(design.treated & ~np.isnan(design.observed), axis=1) * design.cell_sizes
         return cells / cells.sum()
 
     @property
@@ -79,12 +82,16 @@ class Study:
     @property
     def observed_mean(self) -> float:
         """The mean outcome over the treated cells."""
-        return mean_of_seen(self.panel.design.observed[self.panel.design.treated])
+        design = self.panel.design
+        cells = design.observed[design.treated]
+        return float(means_of_seen(cells, self.timeline.att_weights(design.treated)))
 
     @property
     def cell_weights(self) -> csr_array:
+        """Their columns are in the order of the posteriors' cells."""
         design = self.panel.design
-        return self.timeline.cell_weights(design.treated, ~np.isnan(design.observed))
+        weights = self.timeline.cell_weights(design.treated, ~np.isnan(design.observed))
+        return weights[:, in_fit_order(self.estimate, design.treated)]
 
     @property
     def weights(self) -> Floats | None:
@@ -99,12 +106,17 @@ class Study:
     @property
     def donor_rows(self) -> Ints:
         """The rows that are a donor to some treated unit."""
-        pools = self.estimate.pools
-        return (
-            np.arange(self.panel.design.n_donors)
-            if pools is None
-            else np.unique(np.concatenate(pools))
+        pools, weights, count = (
+            self.estimate.pools,
+            self.estimate.weights,
+            self.panel.design.n_donors,
         )
+        if pools is None:
+            return np.arange(count)
+        rows = np.unique(np.concatenate(pools))
+        if self.estimator.capabilities.staggered and weights is not None:
+            return rows[(rows < count) | (weights != 0).any(axis=0)]
+        return rows
 
     def alert(self, remarks: Mapping[str, str]) -> None:
         """Warn of what refits met, unless the real fit has already told users as much."""

@@ -77,7 +77,7 @@ def _design_rows(study: "Study") -> Rows:
     if later := len(study.donor_rows[study.donor_rows >= design.n_donors]):
         rows.insert(3, ("Not yet treated:", f"{later} more donors"))
     if design.beyond is not None:
-        rows.append(("Horizon:", f"{study.timeline.event_times[-1] + 1} periods"))
+        rows.append(("Horizon:", f"event time {study.timeline.event_times[-1]}"))
     if not design.fit_periods[:last].all():
         rows.append(("Fit periods:", _window(periods[:last][design.fit_periods[:last]])))
     return rows

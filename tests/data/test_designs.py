@@ -68,7 +68,7 @@ def test_zero_is_a_period_when_the_data_have_it():
     assert staggered(wide, {"u00": 0}).fit().att == wide_model(WIDE, t0=2010).fit().att
 
 
-@every_method
+@pytest.mark.parametrize("method", [name for name in REGISTRY if name != "multisynth"])
 def test_not_yet_treated_donors_equal_one_study_for_each_cohort(method):
     res = quick_fit(staggered(controls="not_yet", horizon=3), method, 40)
     for t0 in (2010, 2013, 2016):

@@ -92,6 +92,10 @@ def test_staggered_effects_are_recovered_from_untreated_donors(method):
     wide.loc[2014:, "u00"] += 4
     wide.loc[2018:, "late"] += 8
     res = fit(wide_model(wide, treated={"u00": 2014, "late": 2018}, t0=None), method)
+    if REGISTRY[method].capabilities.staggered:  # It has a horizon and a donor rule of its own.
+        assert res.att == pytest.approx((4 + 8) / 2, abs=0.5)
+        assert res.unit_weights["late"].get("u00", 0) == 0
+        return
     assert res.att == pytest.approx((6 * 4 + 2 * 8) / 8, abs=0.5)
     assert res.weights is None or not {"u00", "late"} & set(res.weights.index)
 
@@ -135,7 +139,7 @@ def test_periods_outside_fit_periods_cannot_move_the_estimate(method, formula, t
         other.unit_gaps.drop([2000, 2005]), clean.unit_gaps.drop([2000, 2005]), atol=1e-9
     )
     assert_allclose(other.worst_case_bounds().att, clean.worst_case_bounds().att)
-    assert np.isfinite(clean.unit_gaps).all(axis=None)
+    assert np.isfinite(clean.tidy()["gap"]).all()
     if method != "auto":  # Its kernels know how far apart the periods are.
         spec["fit_periods"] = None
         deleted = fit(long_model(data[~outside], formula, **spec), method, 40)

@@ -43,14 +43,6 @@ def two_way_fill(matrix: Floats, seen: Mask) -> Floats:
     return np.where(seen, matrix, two_way_fit(matrix, seen))
 
 
-def covariate_fit(matrix: Floats, covariates: Floats, seen: Mask) -> Floats:
-    """The covariates' part of every cell, in a regression with two-way effects on those `seen`."""
-    within = (covariates - two_way_fit(covariates, seen))[:, seen]
-    sizes = np.linalg.norm(within, axis=1) + 1e-300
-    slopes = np.linalg.lstsq(within.T / sizes, matrix[seen], rcond=None)[0] / sizes
-    return np.tensordot(slopes, covariates, 1)
-
-
 def fill_holes(matrix: Floats, rank: int | None = None) -> tuple[Floats, int]:
     """Refill the NaN cells from a low-rank fit until they settle. Return that and the rank.
 

@@ -94,19 +94,17 @@ def cost_path(points: Floats, costs: Floats, rates: Floats, weights: Floats, pat
 
 
 @kernel
-def leave_period_out(points: Floats, stride: int, weights: Floats, fits: Floats) -> bool:
-    """Fill row i of `fits` with ``w @ points``, for w fitted without period ``i * stride``."""
+def leave_period_out(points: Floats, weights: Floats, path: Floats) -> bool:
+    """Fill row t of `path` with the minimiser without period t, starting from `weights`."""
     count = len(points)
-    saved, costs = np.empty(count), np.zeros(count)
-    for fold in range(len(fits)):
-        t = fold * stride
+    saved, costs, fit = np.empty(count), np.zeros(count), np.empty(points.shape[1])
+    for t in range(len(path)):
         for j in range(count):
             saved[j], points[j, t] = points[j, t], 0.0
-        if math.isnan(_minimise(points, costs, 0.0, weights, fits[fold])):
+        if math.isnan(_minimise(points, costs, 0.0, weights, fit)):
             return False
         for j in range(count):
-            points[j, t] = saved[j]
-            fits[fold, t] += weights[j] * saved[j]
+            points[j, t], path[t, j] = saved[j], weights[j]
     return True
 
 

@@ -1,0 +1,52 @@
+"""augsynth's jackknife+ over time (Barber, Candes, Ramdas and Tibshirani 2021)."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from panelsc.data.panel import Panel
+from panelsc.errors import PanelSCError
+from panelsc.estimators.base import Estimator
+from panelsc.estimators.declarations import freeze
+from panelsc.estimators.dispatch import Estimate
+from panelsc.inference.effects import Timeline, measure_one
+from panelsc.inference.intervals import Limits, estimates
+from panelsc.inference.refits import refit_each
+
+
+def jackknife_plus_limits(
+    estimator: Estimator,
+    panel: Panel,
+    fitted: Estimate,
+    alpha: float,
+    conservative: bool,
+    n_jobs: int | None,
+) -> Limits:
+    """Refit without each fit period, and widen each refit's effects by its error in that period.
+
+    One fit keeps its tuning. Units that are fitted apart each choose theirs again.
+    """
+    design, timeline = panel.design, Timeline(panel.design)
+    if design.is_staggered:
+        raise PanelSCError("The jackknife+ needs one treatment date. Use the default method.")
+    if len(fitted.fits) == 1:
+        estimator = freeze(estimator, fitted.fits[0].tuning)
+    periods = np.flatnonzero(
+        (design.usable & ~design.after_start & ~np.isnan(design.observed)).any(axis=0)
+    )
+    build = partial(_without_period, panel)
+    fits, remarks = refit_each(estimator, build, list(periods), "Jackknife+", n_jobs, need_all=True)
+    runs = [measure_one(design, fit, timeline) for fit in fits.values()]
+    errors = np.abs([[run.gaps[period]] for run, period in zip(runs, periods, strict=True)])
+    effects = np.array([estimates(run, timeline.post) for run in runs])
+    if conservative:
+        reach = np.quantile(errors, 1 - alpha)
+        return Limits(effects.min(axis=0) - reach, effects.max(axis=0) + reach, remarks=remarks)
+    lower = np.quantile(effects - errors, alpha / 2, axis=0)
+    return Limits(lower, np.quantile(effects + errors, 1 - alpha / 2, axis=0), remarks=remarks)
+
+
+def _without_period(panel: Panel, period: int) -> Panel:
+    kept = panel.design.fit_periods & (np.arange(len(panel.periods)) != period)
+    return panel.with_design(replace(panel.design, fit_periods=kept))
