@@ -1,6 +1,6 @@
 """Coverage, width and power of the default interval, on eighteen untreated panels.
 
-Usage: python benchmarks/interval_coverage.py [one] [few] [several] [rest] [others]
+Usage: python benchmarks/interval_coverage.py [one] [few] [several] [rest] [others] [power]
 """
 
 import sys
@@ -141,6 +141,23 @@ def other_intervals(wide, t0, size, generator):
                     yield name | judge(found, size / treated**0.5)
 
 
+def detectable_effects(wide, t0, size, generator):
+    """Plant the minimum detectable effect, up or down, and see whether a 5% test finds it."""
+    for name, treated, units in (("1", 1, None), ("1, with 10 donors", 1, 11), ("5", 5, None)):
+        for method in ("classic", "sdid"):
+            for _ in range(20 if treated == 1 else 8):
+                study, effort = draw(wide, t0, generator, treated, units), {"max_placebos": 59}
+                mde = study.fit(method).power(**effort).mde * generator.choice([-1, 1])
+                res = study._replace(effects=dict.fromkeys(study.starts, mde)).fit(method)
+                total = res.impact(first=t0 + 1, alpha=ALPHA, **effort).table.loc["total"]
+                truth = mde * treated * (len(wide) - t0 - 1)
+                row = {
+                    "covers": holds(total[["lower", "upper"]].to_numpy(), truth),
+                    "width": abs(mde) / size,
+                }
+                yield {"treated": name, "power": res.conf_int(**effort).pvalue <= 0.05} | row
+
+
 def run_panel(part, index, name, wide, t0):
     rows = part(wide, t0, typical_error(wide, t0), np.random.default_rng(index))
     return pd.DataFrame(rows).assign(panel=name)
@@ -181,6 +198,7 @@ PARTS = {
     "few": (few_donors, lambda rows: (show(rows, "donors", "method"), show(rows, "donors"))),
     "several": (several_treated, show_several),
     "rest": (other_methods, lambda rows: (show(rows, "method", "treated"), show(rows, "treated"))),
+    "power": (detectable_effects, lambda rows: show(rows, "treated")),
     "others": (other_intervals, lambda rows: show(rows, "method", "treated", "interval")),
 }
 

@@ -12,12 +12,13 @@ from panelsc.data.formula import parse_formula
 from panelsc.data.grid import Grid, Rules
 from panelsc.data.panel import Panel
 from panelsc.data.readers import read_long, read_wide
-from panelsc.errors import show_all
+from panelsc.errors import PanelSCError, show_all
 from panelsc.estimators.base import Estimator
 from panelsc.estimators.registry import make_estimator, read_methods
 from panelsc.options import read_count
 from panelsc.parallel import check_n_jobs
 from panelsc.results.fitted import Results, announce
+from panelsc.results.joint import JointResults
 from panelsc.results.study import Study
 from panelsc.results.validation import Validation
 
@@ -34,7 +35,7 @@ class SyntheticControl:
     ----------
     outcomes : DataFrame
         Periods in rows, units in columns.
-    treated, t0, donors, exclude, fit_periods, controls, horizon, incomplete, pool
+    treated, t0, donors, exclude, fit_periods, controls, horizon, incomplete, pool, weights
         As in `from_formula`.
     """
 
@@ -55,9 +56,10 @@ class SyntheticControl:
         horizon: int | None = None,
         incomplete: str = "error",
         pool: bool = False,
+        weights: Any = None,
     ) -> None:
         assignment = Assignment.read(treated, t0, None, None, donors, exclude)
-        rules = Rules(fit_periods, controls, horizon, incomplete, pool)
+        rules = Rules(fit_periods, controls, horizon, incomplete, pool, weights)
         self._keep(*read_wide(outcomes, assignment, rules))
 
     @classmethod
@@ -79,6 +81,7 @@ class SyntheticControl:
         horizon: int | None = None,
         incomplete: str = "error",
         pool: bool = False,
+        weights: Any = None,
     ) -> "SyntheticControl":
         """Specify a study on a long frame.
 
@@ -115,6 +118,9 @@ class SyntheticControl:
             What to do about units that the method cannot use. `Results.dropped` lists any dropped.
         pool : bool
             Fit each cohort's mean path as one unit, as augsynth, synthdid and GeoLift do.
+        weights : str or mapping, optional
+            The treated units' weights in every average: a column that is constant within units, a
+            term such as ``"at(pop, 1990)"``, or a mapping from unit to weight.
         """
         # A caller outside Python, such as R, has no frame.
         caller = getattr(inspect.currentframe(), "f_back", None)
@@ -122,7 +128,7 @@ class SyntheticControl:
         assignment = Assignment.read(treated, t0, treatment, cohort, donors, exclude)
         model = cls.__new__(cls)
         rules, terms = (
-            Rules(fit_periods, controls, horizon, incomplete, pool),
+            Rules(fit_periods, controls, horizon, incomplete, pool, weights),
             (predictors, training_predictors),
         )
         model._keep(*read_long(parse_formula(formula), data, assignment, rules, *terms, context))
@@ -149,7 +155,7 @@ class SyntheticControl:
         """The periods of the study, in time order."""
         return self._panel.periods.labels.copy()
 
-    def fit(self, method: str | Estimator = "classic", **options: Any) -> Results:
+    def fit(self, method: str | Estimator = "classic", **options: Any) -> Results | Any:
         """Estimate the counterfactual.
 
         Parameters
@@ -159,6 +165,13 @@ class SyntheticControl:
         **options
             The estimator's options.
         """
+        if self._panel.design.covariates.bundle is not None:
+            combine = options.pop("combine", "average")
+            return self._attempt(
+                partial(JointResults.run, make_estimator(method, options), combine)
+            )
+        if "combine" in options:
+            raise PanelSCError("combine= needs several outcomes, as in 'y1 + y2 ~ unit + time'.")
         return announce(self._attempt(partial(Study.run, make_estimator(method, options))))
 
     def validate(
@@ -184,6 +197,8 @@ class SyntheticControl:
         max_placebos = read_count("max_placebos", max_placebos)
         seed = read_count("seed", seed, 0)
         check_n_jobs(n_jobs)
+        if self._panel.design.covariates.bundle is not None:
+            raise PanelSCError("validate() scores one outcome. Build a model for each.")
         chosen, may_drop = read_methods(methods), self._grid is not None
         return self._attempt(
             lambda panel: Validation.run(panel, chosen, may_drop, max_placebos, seed, n_jobs)

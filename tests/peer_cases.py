@@ -124,6 +124,27 @@ def augsynth_inference(spec, key, run, fit):
     )
 
 
+def several_outcomes(spec, results):
+    for key, run in results.items():
+        combine = 0.5 if key.startswith("avg_concat") else "average" if "avg" in key else "stack"
+        options = {"penalty": np.inf if "scm" in key else None, "fixed_effects": "fixedeff" in key}
+        fit = fitter(spec, "augmented", combine=combine, **options)
+
+        def numbers(fit=fit, run=run):
+            return [
+                *(fit()[name].att for name in run["att"]),
+                *by_label(fit().weights, run["weights"]),
+            ]
+
+        def conformal(fit=fit):
+            found = fit().conformal_test()
+            return [*found.pvalues, found.pvalue]
+
+        yield Check(key, numbers, [*run["att"].values(), *run["weights"].values()], 1e-4)
+        if "conformal_block_p" in run:
+            yield Check(f"{key} conformal", conformal, run["conformal_block_p"], 1e-9)
+
+
 def multisynth(spec, results):
     names = {
         "lambda": "penalty",
@@ -264,7 +285,7 @@ def synthdid_staggered(spec, results):
 
 # By the start of a case's name; the first that fits is used.
 READERS = {
-    "augsynth_multiout": lambda spec, results: [],
+    "augsynth_multiout": several_outcomes,
     "augsynth": augsynth,
     "multisynth": multisynth,
     "gsynth": gsynth,

@@ -11,14 +11,20 @@ from panelsc.arrays import Ints, Mask
 from panelsc.data.numbers import is_blank, read_number
 from panelsc.data.periods import TimeAxis, as_list
 from panelsc.data.units import locate_units
-from panelsc.errors import PanelSCError, show, show_all
+from panelsc.errors import PanelSCError, count_units, show, show_all
+
+_POOLS = (
+    "donors= takes a list of units, or a mapping from each treated unit to its own list. Their "
+    "weights are estimated."
+)
 
 
 @dataclass(frozen=True)
 class Assignment:
     """The user's arguments: first treated periods by label, or a column that tells them.
 
-    `is_coded` says that `starts` came unit by unit, and so may hold codes for "never".
+    `is_coded` says that `starts` came unit by unit, and so may hold codes for "never". With
+    `pools` by treated unit, `donors` lists all their members.
     """
 
     starts: tuple[tuple[Any, Any], ...]
@@ -27,6 +33,7 @@ class Assignment:
     cohort: str | None
     donors: list[Any] | None
     exclude: list[Any]
+    pools: dict[Any, list[Any]] | None = None
 
     @classmethod
     def read(
@@ -40,10 +47,9 @@ class Assignment:
             raise PanelSCError("Give either treatment= or cohort=, but not both.")
         if not all(column is None or isinstance(column, str) for column in columns.values()):
             raise PanelSCError(f"{given[0]} must be the name of a column.")
-        if isinstance(donors, Mapping):
-            raise PanelSCError(
-                "donors= takes a list of units, and not a mapping. Their weights are estimated."
-            )
+        pools = _read_pools(donors) if isinstance(donors, Mapping) else None
+        if pools is not None:
+            donors = dict.fromkeys(unit for pool in pools.values() for unit in pool)
         return cls(
             () if given else _read_starts(treated, t0),
             not given and t0 is None,
@@ -51,6 +57,7 @@ class Assignment:
             cohort,
             None if donors is None else as_list(donors),
             [] if exclude is None else as_list(exclude),
+            pools,
         )
 
     @property
@@ -69,6 +76,8 @@ class Assignment:
                 clash = show_all(units[named])
                 raise PanelSCError(f"{clash} is both treated and in exclude=. Remove it from one.")
             if self.donors is not None:
+                if self.pools is not None and not set(self.pools) & set(self.named):
+                    raise PanelSCError(_POOLS)
                 listed = locate_units(units, self.donors, "donors")
                 kept &= np.isin(np.arange(len(units)), named + listed)
         return np.flatnonzero(kept)
@@ -77,6 +86,12 @@ class Assignment:
         """Which of the candidate `units` are treated or serve as donors."""
         if self.donors is None:
             return np.ones(len(units), dtype=bool)
+        if self.pools is not None:
+            owners = everyone[locate_units(everyone, list(self.pools), "donors")]
+            if len(strays := owners[owners.isin(units[~is_treated])]):
+                raise PanelSCError(f"{_POOLS} {show_all(strays)} is not treated.")
+            if len(lacking := units[is_treated & ~units.isin(owners)]):
+                raise PanelSCError(f"donors= has no pool for {count_units(lacking)}.")
         is_listed = units.isin(everyone[locate_units(everyone, self.donors, "donors")])
         if (is_listed & is_treated).any():
             clash = show_all(units[is_listed & is_treated])
@@ -128,6 +143,12 @@ def locate_start(periods: TimeAxis, t0: Any) -> int:
             f"run from {periods.extent}."
         )
     return start
+
+
+def _read_pools(donors: Mapping[Any, Any]) -> dict[Any, list[Any]]:
+    if not donors or any(isinstance(pool, float) and 0 <= pool <= 1 for pool in donors.values()):
+        raise PanelSCError(_POOLS)
+    return {unit: as_list(pool) for unit, pool in donors.items()}
 
 
 def _read_starts(treated: Any, t0: Any) -> tuple[tuple[Any, Any], ...]:

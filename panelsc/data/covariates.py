@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,20 @@ class Predictor:
     family: str | None = None
 
 
+class Bundle(NamedTuple):
+    """Several outcomes that share their donor weights, kept among the variables.
+
+    `own` is the one that the Design holds. `pooling` runs from 0, to fit them side by side, to 1,
+    to fit their mean.
+    """
+
+    variables: tuple[int, ...]
+    names: tuple[str, ...]
+    log_bases: tuple[float | None, ...]
+    own: int = 0
+    pooling: float = 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Covariates:
     """Variables may cover periods that have no outcomes, so they have a time axis of their own.
@@ -46,6 +61,7 @@ class Covariates:
     predictors: tuple[Predictor, ...] = ()
     training: tuple[Predictor, ...] = ()
     outcome_columns: frozenset[str] = frozenset()
+    bundle: Bundle | None = None
 
     @classmethod
     def none(cls, units: int, periods: int) -> "Covariates":
@@ -75,6 +91,16 @@ class Covariates:
     def varying(self) -> Floats:
         """(bare terms, units, the outcome's periods)."""
         return self.values[[predictor.variable for predictor in self.bare]][:, :, self.periods]
+
+    def with_bundle(
+        self, outcomes: list[Floats], names: tuple[str, ...], bases: tuple[Any, ...]
+    ) -> "Covariates":
+        values = np.concatenate([self.values, outcomes])
+        return replace(
+            self,
+            values=values,
+            bundle=Bundle(tuple(range(len(self.values), len(values))), names, bases),
+        )
 
     def without_empty_levels(self) -> "Covariates":
         """The dummies that the remaining units would have been given, had they been all."""

@@ -29,6 +29,8 @@ class Design:
     pooled : whether each cohort's mean path is fitted as one unit.
     sizes : (treated units,), each one's weight in averages, if they differ.
     by_unit : whether the ATT is a mean over units, and not over treated cells.
+    pools : (treated units, the Panel's units), the units that may serve each, if they differ. A
+        pool includes the treated units that have it, which serve only when placebos replace them.
     """
 
     outcomes: Floats
@@ -43,6 +45,7 @@ class Design:
     pooled: bool = False
     sizes: Floats | None = None
     by_unit: bool = False
+    pools: Mask | None = None
 
     @classmethod
     def arrange(
@@ -144,12 +147,29 @@ class Design:
             np.sum(self.treated & ~np.isnan(self.observed), axis=1), 1
         )
 
+    @property
+    def shares_donors(self) -> bool:
+        return not self.borrows and self.pools is None
+
+    @property
+    def roles(self) -> list[bytes]:
+        """Equal for treated units that could change places and leave the study as it is."""
+        parts = [
+            self.treated,
+            self.onsets,
+            self.unit_sizes,
+            *([] if self.pools is None else [self.pools]),
+        ]
+        return [
+            b"".join(part[role].tobytes() for part in parts) for role in range(len(self.treated))
+        ]
+
     def donors_of(self, role: int) -> Ints:
         """The rows that serve one treated unit as donors."""
         rows = np.arange(self.n_donors)
         if self.borrows:
             rows = np.append(rows, self.n_donors + np.flatnonzero(self.starts >= self.ends[role]))
-        return rows
+        return rows if self.pools is None else rows[self.pools[role, self.rows[rows]]]
 
     def limited(self, horizon: int | None, borrows: bool) -> "Design":
         """Estimating only each unit's first so many treated periods."""
@@ -194,6 +214,7 @@ class Design:
             self.pooled,
             None if self.sizes is None else self.sizes[roles],
             self.by_unit,
+            None if self.pools is None else self.pools[roles],
         )
 
     def with_rows(self, rows: Ints) -> "Design":

@@ -1,6 +1,7 @@
 """The formula language: ``outcome ~ unit + time | predictors``. Only this uses formulaic."""
 
 import ast
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -36,6 +37,17 @@ class Term:
         return self.column or _restore(ast.unparse(self.node), self.quoted)
 
     @property
+    def log_base(self) -> float | None:
+        """The base, if the term is a logarithm. NaN for log1p, whose differences are no ratios."""
+        node = self.node
+        while isinstance(node, ast.Call) and len(node.args) == 1:
+            name = (dotted_name(node.func, {}) or "").removeprefix("np.")
+            if name != "I":
+                return {"log": math.e, "log2": 2.0, "log10": 10.0, "log1p": math.nan}.get(name)
+            node = node.args[0]
+        return None
+
+    @property
     def identity(self) -> tuple[bool, str]:
         """Unlike the label, this tells log(x) from a column of that name."""
         return self.column is not None, self.label
@@ -47,6 +59,11 @@ class Formula:
     unit: str
     time: str
     predictors: tuple[Term, ...]
+    others: tuple[Term, ...] = ()
+
+    @property
+    def outcomes(self) -> tuple[Term, ...]:
+        return self.outcome, *self.others
 
 
 def dotted_name(node: ast.AST, quoted: Mapping[str, str]) -> str | None:
@@ -66,9 +83,14 @@ def parse_formula(formula: str) -> Formula:
 @lru_cache(maxsize=64)
 def _parse_text(formula: str) -> Formula:
     left, right = _parse_sides(formula)
-    if len(left) != 1 or len(left[0]) != 1:
+    if (
+        len(left) != 1
+        or not left[0]
+        or {one.column for one in left[0][1:]} & {one.column or "" for one in right[0]}
+    ):
         raise PanelSCError(
-            f"The formula {show(formula)} needs one outcome on the left; for a sum, write I(a + b)."
+            f"The formula {show(formula)} needs one outcome on the left, or several joined "
+            "by '+'. The unit and the time go on the right."
         )
     if len(right) > 2:
         raise PanelSCError(f"The formula {show(formula)} has more than one bar. {_SHAPE}")
@@ -78,7 +100,9 @@ def _parse_text(formula: str) -> Formula:
             f"The formula {show(formula)} must name two columns after '~': the unit, then the "
             f"time. {_SHAPE} A treatment goes in treatment=, and not in the formula."
         )
-    return Formula(left[0][0], keys[0], keys[1], tuple(right[1]) if len(right) == 2 else ())
+    return Formula(
+        left[0][0], keys[0], keys[1], tuple(right[1]) if len(right) == 2 else (), tuple(left[0][1:])
+    )
 
 
 def parse_terms(text: str) -> tuple[Term, ...]:

@@ -31,6 +31,7 @@ class Rules:
     horizon: int | None = None
     incomplete: str = "error"
     pool: bool = False
+    weights: Any = None
 
     def __post_init__(self) -> None:
         check_choice("controls", self.controls, ("never", "not_yet"))
@@ -44,7 +45,10 @@ class Rules:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The arrays are units by periods. `guessed` marks cells whose treatment the data omit."""
+    """The arrays are units by periods. `guessed` marks cells whose treatment the data omit.
+
+    `sizes` are the units' weights, and `pools` each treated unit's donors, by label.
+    """
 
     outcomes: Floats
     pattern: Mask
@@ -54,6 +58,9 @@ class Grid:
     covariates: Covariates
     rules: Rules
     guessed: Mask | None = None
+    sizes: Floats | None = None
+    pools: Mapping[Any, list[Any]] | None = None
+    log_base: float | None = None
 
     def attempt(self, action: Callable[[Panel], _Value], dropped: Mapping[Any, str]) -> _Value:
         """Apply `action` to the study, dropping the units that it refuses if the rules allow."""
@@ -67,9 +74,15 @@ class Grid:
                 dropped = {**dropped, **error.reasons}
 
     def _without(self, dropped: Mapping[Any, str]) -> "Grid":
-        if not dropped:
+        is_kept = ~self.units.isin(list(dropped))
+        if self.pools is not None:  # A donor goes with the last unit that it served.
+            owners = self.units[is_kept & self.pattern.any(axis=1)]
+            is_kept &= self.units.isin(
+                [*owners, *(unit for one in owners for unit in self.pools[one])]
+            )
+        if is_kept.all():
             return self
-        rows = np.flatnonzero(~self.units.isin(list(dropped)))
+        rows = np.flatnonzero(is_kept)
         if not self.pattern[rows].any():
             lost = {unit: dropped[unit] for unit in self.units[self.pattern.any(axis=1)]}
             raise PanelSCError(f"incomplete='drop' would leave no treated unit. {_account(lost)}")
@@ -80,6 +93,7 @@ class Grid:
             units=self.units[rows],
             covariates=self.covariates.select(rows).without_empty_levels(),
             guessed=None if self.guessed is None else self.guessed[rows],
+            sizes=None if self.sizes is None else self.sizes[rows],
         )
 
     def _assemble(self, dropped: dict[Any, str]) -> Panel:
@@ -126,8 +140,39 @@ class Grid:
                 "earlier one's horizon. Give a shorter horizon=."
             )
         labels = self.units, self.periods.take(kept), self.outcome, self.periods
-        design = replace(design, pooled=bool(self.rules.pool))
-        return Panel(design, *labels, cautions, dropped, self.rules.horizon).checked()
+        rows = design.rows[design.n_donors :]
+        design = replace(
+            design, pooled=bool(self.rules.pool), sizes=self._sizes(rows), pools=self._pools(rows)
+        )
+        return Panel(
+            design, *labels, cautions, dropped, self.rules.horizon, log_base=self.log_base
+        ).checked()
+
+    def _sizes(self, rows: Ints) -> Floats | None:
+        if self.sizes is None:
+            return None
+        sizes, units = self.sizes[rows], self.units[rows]
+        if (sizes <= 0).any():
+            raise PanelSCError(
+                f"weights= must be positive, and is not for {count_units(units[sizes <= 0])}."
+            )
+        refuse([Fault(units[np.isnan(sizes)], "no weight", "weights= lacks some treated units.")])
+        return sizes if np.ptp(sizes) > 1e-12 * sizes.max() else None
+
+    def _pools(self, rows: Ints) -> Mask | None:
+        if self.pools is None:
+            return None
+        if self.rules.controls == "not_yet":
+            raise PanelSCError(
+                "Give a donor pool for each unit, or controls='not_yet', but not both."
+            )
+        pools = np.array([self.units.isin(self.pools[unit]) for unit in self.units[rows]])
+        refuse([Fault(self.units[rows[~pools.any(axis=1)]], "no donor", "A donor pool is empty.")])
+        if pools.sum() == len(rows) * (len(self.units) - len(rows)):
+            return None
+        kinds = np.unique(pools, axis=0, return_inverse=True)[1].ravel()
+        pools[:, rows] = kinds == kinds[:, None]
+        return pools
 
     def _check_size(self) -> None:
         if np.isnan(self.outcomes).all():

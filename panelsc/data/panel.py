@@ -16,7 +16,7 @@ from panelsc.data.periods import TimeAxis
 from panelsc.data.table import name_cells
 from panelsc.errors import PanelSCError, show, show_all
 
-UNCLEAR_START = "unclear_start"
+UNCLEAR_START, _UNSEEN = "unclear_start", "missing_treated_outcomes"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,8 @@ class Panel:
     """`units` is sorted by label. `cautions` tells users of data that the study leaves out.
 
     `dropped` has the reason for each unit that incomplete="drop" took out. `horizon` is the
-    one that was asked for. `remarks` are diagnostics that need no warning.
+    one that was asked for. `remarks` are diagnostics that need no warning. `log_base` is that
+    of an outcome which the formula logs.
     """
 
     design: Design
@@ -36,6 +37,7 @@ class Panel:
     dropped: Mapping[Any, str] | None = None
     horizon: int | None = None
     remarks: Mapping[str, str] | None = None
+    log_base: float | None = None
 
     def checked(self) -> "Panel":
         """After the checks that hold for every method, and with the cautions that do."""
@@ -44,7 +46,7 @@ class Panel:
         self.check_predictors(lambda predictor: predictor.window is not None)
         if (unseen := design.treated & np.isnan(design.observed)).any():
             panel = panel.with_caution(
-                "missing_treated_outcomes",
+                _UNSEEN,
                 f"{self.outcome} is missing at {self.name_cells(unseen)}, so the ATT averages the "
                 "other treated cells.",
             )
@@ -149,6 +151,25 @@ class Panel:
 
     def with_periods(self, kept: Ints) -> "Panel":
         return replace(self, design=self.design.with_periods(kept), periods=self.periods.take(kept))
+
+    def by_outcome(self, pooling: float | None = None) -> list["Panel"]:
+        """The same study with each of several outcomes in turn as its own, and its rows unmoved."""
+        terms, panels = self.design.covariates, []
+        assert terms.bundle is not None
+        bundle = terms.bundle if pooling is None else terms.bundle._replace(pooling=pooling)
+        for own, variable in enumerate(bundle.variables):
+            outcomes = terms.values[variable][:, terms.periods]
+            design = replace(
+                self.design,
+                outcomes=outcomes,
+                covariates=replace(terms, bundle=bundle._replace(own=own)),
+            )
+            cautions = {code: text for code, text in self.cautions.items() if code != _UNSEEN}
+            name, base = bundle.names[own], bundle.log_bases[own]
+            panels.append(
+                replace(self, design=design, cautions=cautions, outcome=name, log_base=base)
+            )
+        return panels
 
     def without_terms(self) -> "Panel":
         """The study that a formula with no bar would give."""

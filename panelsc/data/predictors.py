@@ -1,7 +1,7 @@
 """Read predictors from a formula's terms, or from tuples in the shape of Synth's."""
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,7 +54,7 @@ def read_requests(items: Any, role: str, context: Mapping[str, Any]) -> list[Req
 def build_covariates(
     requests: list[Request],
     training: list[Request],
-    outcome: Term,
+    outcome_terms: Sequence[Term],
     table: LongTable,
     pattern: Mask,
     context: Mapping[str, Any],
@@ -69,7 +69,7 @@ def build_covariates(
             dummies(term, table, context) or {"": evaluate(term, table, context)}
         ).items()
     }
-    outcomes = columns_used(outcome, table.frame, context)
+    outcomes = set().union(*(columns_used(one, table.frame, context) for one in outcome_terms))
     for term in terms.values():
         if (term.identity, "") in grids and reads_treated_cells(
             term, outcomes, table, pattern, context
@@ -85,7 +85,7 @@ def build_covariates(
             shared = frozenset(outcomes & columns_used(request.term, table.frame, context))
             for variable, (key, suffix) in enumerate(grids):
                 if key == request.term.identity:
-                    one = _resolve(request, variable, table.periods)
+                    one = resolve_request(request, variable, table.periods)
                     family = one.name if suffix else None
                     found.append(
                         replace(one, name=one.name + suffix, outcome_columns=shared, family=family)
@@ -127,7 +127,7 @@ def _from_term(term: Term, context: Mapping[str, Any]) -> Request:
     return Request(term.label, variable, periods, "mean" if function == "at" else function, True)
 
 
-def _resolve(request: Request, variable: int, axis: TimeAxis) -> Predictor:
+def resolve_request(request: Request, variable: int, axis: TimeAxis) -> Predictor:
     label, operator = request.term.label, request.operator
     role = f"The predictor {request.name or label}"
     if request.periods is None:

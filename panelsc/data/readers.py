@@ -1,6 +1,7 @@
 """Build a Panel from a long frame and a formula, or from a wide frame."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from panelsc.data.mistakes import check_time_columns, explaining_formula, explai
 from panelsc.data.numbers import to_floats
 from panelsc.data.panel import Panel
 from panelsc.data.predictors import build_covariates, read_requests
+from panelsc.data.sizes import sizes_by_label, sizes_by_term
 from panelsc.data.table import KeyedRows, LongTable, as_frame, check_size, name_cells, read_key
 from panelsc.data.time_labels import category_order, read_periods
 from panelsc.data.treatment import read_cohorts, read_treatment
@@ -36,7 +38,7 @@ def read_long(
     requests = read_requests(formula.predictors, "The formula", context)
     requests += read_requests(predictors, "predictors", context)
     training = read_requests(training_predictors, "training_predictors", context)
-    terms = [formula.outcome, *(request.term for request in requests + training)]
+    terms = [*formula.outcomes, *(request.term for request in requests + training)]
     used = [columns_used(term, frame, context) for term in terms]
     keyed = KeyedRows.read(frame, formula.unit, formula.time, set().union(*used))
     with explaining_formula(formula, keyed, assignment):
@@ -49,9 +51,21 @@ def read_long(
         outcomes = evaluate(formula.outcome, table, context)
         # A unit that is always treated will be refused or dropped, and has no pre-period to guard.
         later = pattern & ~pattern[:, :1]
-        covariates = build_covariates(requests, training, formula.outcome, table, later, context)
+        covariates = build_covariates(requests, training, formula.outcomes, table, later, context)
+        if formula.others:
+            grids = [outcomes, *(evaluate(term, table, context) for term in formula.others)]
+            names, bases = zip(
+                *((one.label, one.log_base) for one in formula.outcomes), strict=True
+            )
+            covariates = covariates.with_bundle(grids, names, bases)
+        sizes = None
+        if isinstance(rules.weights, str | tuple):
+            sizes = sizes_by_term(rules.weights, table, any_along(later, 1), context)
+        elif rules.weights is not None:
+            sizes = sizes_by_label(rules.weights, keyed.units, table.units)
         labels = table.units, table.periods, formula.outcome.label
-        return _with_panel(Grid(outcomes, pattern, *labels, covariates, rules, guessed))
+        grid = Grid(outcomes, pattern, *labels, covariates, rules, guessed, sizes, assignment.pools)
+        return _with_panel(replace(grid, log_base=formula.outcome.log_base))
 
 
 def _read_pattern(
@@ -108,7 +122,19 @@ def _build_wide(frame: pd.DataFrame, assignment: Assignment, rules: Rules) -> Gr
     outcomes, pattern = values.reshape(len(units), -1), assignment.pattern(everyone, units, periods)
     assignment.in_study(everyone, units, any_along(pattern, 1))
     covariates = Covariates.none(*outcomes.shape)
-    return Grid(outcomes, pattern, units, periods, "outcome", covariates, rules)
+    sizes = None if rules.weights is None else sizes_by_label(rules.weights, everyone, units)
+    return Grid(
+        outcomes,
+        pattern,
+        units,
+        periods,
+        "outcome",
+        covariates,
+        rules,
+        None,
+        sizes,
+        assignment.pools,
+    )
 
 
 def _distinct_labels(labels: pd.Index, name: str) -> pd.Index:

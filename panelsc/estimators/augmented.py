@@ -52,6 +52,7 @@ class Augmented:
         conformal_predictors=True,
         min_fit_periods=3,
         ignored_periods=True,
+        several_outcomes=True,
     )
 
     def __post_init__(self) -> None:
@@ -68,9 +69,8 @@ class Augmented:
         return Description(sections=balance_sections(details))
 
     def fit(self, problem: Problem) -> Fit:
-        before = problem.matrix[:, problem.known]
-        levels = before.mean(axis=1) * self.fixed_effects
-        features, terms = _centred(before - levels[:, None]), None
+        levels = problem.matrix[:, problem.known].mean(axis=1) * self.fixed_effects
+        features, terms = _centred(problem.features(self.fixed_effects)), None
         if problem.predictors is not None:
             terms = _standard_terms(problem.predictors)
             if self.residualize:

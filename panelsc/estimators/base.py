@@ -34,6 +34,7 @@ class Capabilities:
         then have a column for each donor and each treated unit.
     pools : it fits the treated units' mean path by itself, so pool=True changes nothing.
     conformal_predictors : `conformal` holds with predictors too.
+    several_outcomes : it fits `Problem.features`, which then combines them.
     slow : its refits take too long to run unasked, so tables report its posterior instead.
     """
 
@@ -52,6 +53,7 @@ class Capabilities:
     staggered: bool = False
     pools: bool = False
     conformal_predictors: bool = False
+    several_outcomes: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,8 @@ class Problem:
     covariates : (covariates, donors then treated units, periods), if the study has any. One that
         is missing where the outcome is too has a stand-in.
     sizes : (treated units,), their weights in a mean, which average one. None if they are equal.
+    outcomes : (outcomes, donors then treated units, periods), hidden as `targets` is, if the study
+        has several. `pooling` is the weight of their mean against them side by side.
     """
 
     donors: Floats
@@ -78,6 +82,28 @@ class Problem:
     covariates: Floats | None = None
     covariate_names: list[str] = field(default_factory=list)
     sizes: Floats | None = None
+    outcomes: Floats | None = None
+    pooling: float = 1.0
+
+    def features(self, demean: bool = False) -> Floats:
+        """What weights should match: a row for each donor and target, over the known periods.
+
+        Several outcomes are each divided by their spread over the donors, as in augsynth.
+        """
+        stack = (self.matrix[None] if self.outcomes is None else self.outcomes)[:, :, self.known]
+        if demean:
+            stack = stack - stack.mean(axis=2, keepdims=True)
+        if self.outcomes is None:
+            return stack[0]
+        stack = np.array([one / (_spread(one[: len(self.donors)]) or 1.0) for one in stack])
+        if self.pooling in (0, 1):
+            return (
+                stack.mean(axis=0)
+                if self.pooling
+                else np.hstack(list(stack)) / np.sqrt(stack.shape[2])
+            )
+        apart = np.sqrt((1 - self.pooling) / len(stack)) * stack
+        return np.hstack([np.sqrt(self.pooling) * stack.mean(axis=0), *apart])
 
     @property
     def matrix(self) -> Floats:
@@ -98,6 +124,10 @@ class Problem:
     def used(self) -> Mask:
         """The periods in which some target is given or treated."""
         return any_along(self.treated | ~np.isnan(self.targets), 0)
+
+
+def _spread(values: Floats) -> float:
+    return float(values.std(ddof=1)) if values.size > 1 else 0.0
 
 
 class Detail(NamedTuple):

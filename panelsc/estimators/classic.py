@@ -68,6 +68,7 @@ class Classic:
         training=True,
         intercept=False,
         ignored_periods=True,
+        several_outcomes=True,
     )
 
     def __post_init__(self) -> None:
@@ -114,14 +115,15 @@ class Classic:
                 "v=, solver='synth' and bias_correction= need predictors. Put them after a bar in "
                 "the formula, as in 'y ~ unit + time | x + at(y, 1980)'."
             )
-        weights, unique = simplex_least_squares(donors.T, target)
+        features = problem.features()
+        weights, unique = simplex_least_squares(features[:-1].T, features[-1])
         weights = self._rounded(weights)
         notes |= {} if unique else {"not_unique": NOT_UNIQUE}
         return Fit((weights @ problem.donors)[None], weights[None], notes=notes)
 
     def _fit_predictors(self, problem: Problem, predictors: Floats, notes: dict[str, str]) -> Fit:
         rule = self._rule(problem.predictor_names)
-        outcomes = problem.matrix[:, problem.known].T
+        outcomes = problem.features().T
         found = solve_nested(
             predictors, outcomes, rule, self.is_exact, training=problem.training, seed=self.seed
         )

@@ -20,15 +20,21 @@ class Demeaned:
     name: ClassVar[str] = "demeaned"
     title: ClassVar[str] = "Demeaned synthetic control"
     capabilities: ClassVar[Capabilities] = Capabilities(
-        conformal=True, simplex=True, min_fit_periods=2, intercept=True, ignored_periods=True
+        conformal=True,
+        simplex=True,
+        min_fit_periods=2,
+        intercept=True,
+        ignored_periods=True,
+        several_outcomes=True,
     )
 
     def fit(self, problem: Problem) -> Fit:
-        known = problem.known
-        donors, target = problem.donors[:, known].T, problem.targets[0, known]
-        levels, level = donors.mean(axis=0), target.mean()
-        weights, unique = simplex_least_squares(donors - levels, target - level)
-        intercept = float(level - weights @ levels)
+        features, levels = (
+            problem.features(demean=True),
+            problem.matrix[:, problem.known].mean(axis=1),
+        )
+        weights, unique = simplex_least_squares(features[:-1].T, features[-1])
+        intercept = float(levels[-1] - weights @ levels[:-1])
         return Fit(
             (intercept + weights @ problem.donors)[None],
             weights[None],

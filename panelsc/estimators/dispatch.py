@@ -38,7 +38,7 @@ def estimate(estimator: Estimator, panel: Panel) -> Estimate:
     check(estimator, panel)
     estimator = share(estimator, partial(make_problem, panel.design, estimator.capabilities))
     design, groups = panel.design, _group_targets(panel.design, estimator.capabilities)
-    if len(groups) == 1 and design.beyond is None:
+    if len(groups) == 1 and design.beyond is None and design.pools is None:
         fits: tuple[Fit, ...] = (fit_design(estimator, design),)
     else:
         fits = tuple(_fit_group(estimator, panel, group) for group in groups)
@@ -55,7 +55,7 @@ def _fit_group(estimator: Estimator, panel: Panel, group: Ints) -> Fit:
     if part.design.beyond is not None:
         part = part.with_periods(np.arange(part.design.ends.max()))
     # A term can vary over all the units and not over these, and borrowed donors can have holes.
-    if part.design.covariates.predictors or part.design.borrows:
+    if part.design.covariates.predictors or not part.design.shares_donors:
         check(estimator, part)
     return fit_design(estimator, part.design)
 
@@ -77,7 +77,9 @@ def _join(
             cells[group, : array.shape[1]] = array
         return cells if unknown is None else np.where(unknown, np.nan, cells)
 
-    pools = tuple(design.donors_of(group[0]) for group in groups) if design.borrows else None
+    pools = (
+        tuple(design.donors_of(group[0]) for group in groups) if not design.shares_donors else None
+    )
     if can.staggered:
         pools = (np.arange(len(design.outcomes)),)
     weights = None
@@ -95,12 +97,14 @@ def _join(
 
 def _group_targets(design: Design, can: Capabilities) -> tuple[Ints, ...]:
     targets = np.arange(len(design.treated))
-    is_joint = can.any_pattern and not design.borrows and not design.pooled
+    is_joint = can.any_pattern and design.shares_donors and not design.pooled
     if len(targets) == 1 or is_joint or can.staggered:
         return (targets,)
     if not (can.several_treated or can.any_pattern or design.pooled):
         return tuple(targets[:, None])
-    keys = design.treated if design.pooled else design.onsets[:, None]
+    keys: np.ndarray = design.treated if design.pooled else design.onsets[:, None]
+    if design.pools is not None:
+        keys = np.hstack([keys, design.pools])
     cohorts: dict[bytes, list[int]] = {}
     for target, key in enumerate(keys):
         cohorts.setdefault(key.tobytes(), []).append(target)

@@ -29,7 +29,7 @@ def fit_pooled(estimator: Estimator, problem: Problem) -> Fit:
 
     terms = {
         name: pooled(getattr(problem, name), donors, 1)
-        for name in ("predictors", "training", "covariates")
+        for name in ("predictors", "training", "covariates", "outcomes")
     }
     mean = pooled(problem.targets, 0, 0)
     fit = estimator.fit(

@@ -26,6 +26,10 @@ def make_problem(design: Design, can: Capabilities) -> Problem:
 def _terms(design: Design, can: Capabilities) -> dict[str, Any]:
     """The formula's terms after the bar, in the form that the estimator takes."""
     covariates, terms = design.covariates, dict[str, Any]()
+    if (bundle := covariates.bundle) is not None:
+        outcomes = covariates.values[list(bundle.variables)][:, :, covariates.periods]
+        outcomes[:, design.n_donors :][:, ~design.usable] = np.nan
+        terms |= {"outcomes": read_only(outcomes), "pooling": bundle.pooling}
     if can.predictors and covariates.predictors:
         terms["predictor_names"] = [predictor.name for predictor in covariates.predictors]
         for name in ("predictors", "training"):

@@ -41,6 +41,15 @@ def admit(estimator: Estimator, panel: Panel) -> Panel:
 def check(estimator: Estimator, panel: Panel) -> None:
     """What every fit must pass, the real one and each refit."""
     can, covariates = estimator.capabilities, panel.design.covariates
+    if can.staggered and panel.design.pools is not None:
+        raise PanelSCError(
+            f"{show(estimator.name)} chooses its own donors, and takes no pool for each unit."
+        )
+    if covariates.bundle is not None and not can.several_outcomes:
+        raise PanelSCError(
+            f"{show(estimator.name)} takes one outcome; for a sum, write I(a + b). "
+            f"{_or('several_outcomes')}"
+        )
     has_covariates = can.covariates and not can.predictors and covariates.bare
     faults = _cell_faults(estimator, panel)
     refuse([*faults, *(_covariate_faults(estimator, panel) if has_covariates else ())])

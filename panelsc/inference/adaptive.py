@@ -90,17 +90,17 @@ class AdaptiveTest:
         if self.n_placebos >= calibration.ENOUGH_TO_RANK:
             conformal_rank(self.n_placebos, alpha, "placebos")
 
-    def over(self, cells: Mask) -> Contrast:
-        """The mean gap over some of the treated units' cells."""
+    def over(self, cells: Mask, sizes: Floats) -> Contrast:
+        """The mean gap over some of the treated units' cells, each unit's of the given weight."""
         gaps = np.where(cells, self.gaps, np.nan)[:, None]
         return self._studentise(
             means_of_seen(gaps),
-            np.sum(~np.isnan(gaps), axis=-1) * self.design.cell_sizes,
+            np.sum(~np.isnan(gaps), axis=-1) * sizes,
             self.scales,
         )
 
     def att(self) -> Contrast:
-        return self.over(self.design.treated)
+        return self.over(self.design.treated, self.design.cell_sizes)
 
     def after(self) -> Contrast:
         """The mean gap at each treated step."""
@@ -139,8 +139,10 @@ class AdaptiveTest:
         expected = np.linalg.norm(shares * scales, axis=-1)
         if self.is_net:
             expected[1:] *= _left_over(centre[1:] / expected[1:], len(self.design.outcomes))
+        sizes = self.design.unit_sizes * (cells[0] > 0)
+        effective = sizes.sum(axis=-1) ** 2 / np.maximum(np.sum(sizes**2, axis=-1), 1e-300)
         rounding = float(self.roundings[0]) or 1e-150
-        found = np.where(units[0] >= _ENOUGH_FOR_SPREAD, np.maximum(spread, rounding), expected)
+        found = np.where(effective >= _ENOUGH_FOR_SPREAD, np.maximum(spread, rounding), expected)
         return Contrast(centre, found, rounding)
 
 

@@ -13,41 +13,40 @@ SAMPLED_ASSIGNMENTS = 199
 _TRIES = 20
 
 
-def choose_assignments(count: int, treated: Mask, limit: int | None, seed: int) -> list[Ints]:
+def choose_assignments(count: int, roles: list[bytes], limit: int | None, seed: int) -> list[Ints]:
     """Every distinct way to give `count` rows the treated units' roles, or a sample of `limit`."""
-    cohorts = _cohorts(treated)
-    total = math.perm(count, len(treated)) // math.prod(math.factorial(len(one)) for one in cohorts)
+    cohorts = _cohorts(roles)
+    total = math.perm(count, len(roles)) // math.prod(math.factorial(len(one)) for one in cohorts)
     if limit is None:
-        limit = total if len(treated) == 1 else SAMPLED_ASSIGNMENTS
+        limit = total if len(roles) == 1 else SAMPLED_ASSIGNMENTS
     if total <= limit:
         order = np.argsort(np.concatenate(cohorts))
         return [np.array(way)[order] for way in _all_ways(range(count), list(map(len, cohorts)))]
     generator, found = np.random.default_rng(seed), dict[bytes, Ints]()
     while len(found) < limit:
-        chosen = generator.choice(count, len(treated), replace=False)
+        chosen = generator.choice(count, len(roles), replace=False)
         found[_key(chosen, cohorts)] = chosen
     return list(found.values())
 
 
 def other_assignments(
-    able: Mask, treated: Mask, real: Ints, limit: int | None, seed: int
+    able: Mask, roles: list[bytes], real: Ints, limit: int | None, seed: int
 ) -> list[Ints]:
     """Assignments other than the `real` one, in which each role goes to a row `able` to play it.
 
     `able` is roles by rows.
     """
-    cohorts, limit = _cohorts(treated), limit or SAMPLED_ASSIGNMENTS
+    cohorts, limit = _cohorts(roles), limit or SAMPLED_ASSIGNMENTS
     if (able == able[0]).all():
         rows = np.flatnonzero(able[0])
-        ways = [rows[way] for way in choose_assignments(len(rows), treated, limit + 1, seed)]
+        ways = [rows[way] for way in choose_assignments(len(rows), roles, limit + 1, seed)]
     else:
         ways = _sample_able(able, cohorts, limit + 1, np.random.default_rng(seed))
     own = _key(real.copy(), cohorts)
     return [way for way in ways if way.tobytes() != own][:limit]
 
 
-def _cohorts(treated: Mask) -> list[list[int]]:
-    roles = [row.tobytes() for row in treated]
+def _cohorts(roles: list[bytes]) -> list[list[int]]:
     return [[slot for slot, other in enumerate(roles) if other == one] for one in Counter(roles)]
 
 

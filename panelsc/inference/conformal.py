@@ -4,7 +4,7 @@ Under a null the treated periods' untreated outcomes are known, so the model is 
 too, and their residuals are ranked among all cyclic shifts of the residuals.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from panelsc.inference.bounds import conformal_rank
 from panelsc.inference.effects import ROUNDING
 from panelsc.inference.intervals import Limits
 from panelsc.inference.refits import remark_on_warnings
+from panelsc.options import check_choice, read_count
 from panelsc.parallel import run_tasks
 from panelsc.solvers.low_rank.additive import TWO_WAY
 from panelsc.solvers.low_rank.filling import fill_holes
@@ -33,6 +34,12 @@ _Warnings = list[Mapping[str, str]]
 class Shuffles(NamedTuple):
     draws: int
     seed: int
+
+    @classmethod
+    def read(cls, permutations: str, draws: int, seed: int) -> "Shuffles | None":
+        check_choice("permutations", permutations, ("block", "random"))
+        shuffles = cls(read_count("draws", draws), read_count("seed", seed, 0))
+        return shuffles if permutations == "random" else None
 
 
 def rank_residuals(sizes: Floats, places: Ints, shuffles: Shuffles | None = None) -> float:
@@ -62,7 +69,9 @@ class ConformalTest:
     shuffles: Shuffles | None = None
 
     @classmethod
-    def prepare(cls, estimator: Estimator, panel: Panel, fitted: Estimate) -> "ConformalTest":
+    def prepare(
+        cls, estimator: Estimator, panel: Panel, fitted: Estimate, jointly: bool = False
+    ) -> "ConformalTest":
         can, design = estimator.capabilities, panel.design
         if not can.conformal or (
             can.predictors and design.covariates.predictors and not can.conformal_predictors
@@ -76,6 +85,13 @@ class ConformalTest:
             raise PanelSCError(
                 "The conformal test needs one treatment date. Use the default method."
             )
+        if design.covariates.bundle is not None and not jointly:
+            raise PanelSCError(
+                "With several outcomes, a refit on the treated periods needs a null for each of "
+                "them. Use the default method, or the joint result's conformal_test()."
+            )
+        if design.pools is not None:
+            raise PanelSCError("The conformal test needs one donor pool. Use the default method.")
         remarks = {}
         if len(design.treated) > 1:
             seen = ~np.isnan(design.observed)
@@ -140,6 +156,15 @@ class ConformalTest:
         self, panel: Panel, effects: Floats | float, warnings: _Warnings
     ) -> tuple[float, float]:
         """The p-value of the treated periods' total absolute residual, and their mean residual."""
+        residuals, places = (
+            self._residuals(panel, effects, warnings),
+            np.flatnonzero(panel.design.treated[0]),
+        )
+        return rank_residuals(np.abs(residuals), places, self.shuffles), float(
+            residuals[places].mean()
+        )
+
+    def _residuals(self, panel: Panel, effects: Floats | float, warnings: _Warnings) -> Floats:
         design = panel.design
         outcomes, places = design.outcomes.copy(), np.flatnonzero(design.treated[0])
         outcomes[-1, places] -= effects
@@ -149,8 +174,7 @@ class ConformalTest:
         warnings.append(fitted.warnings)
         residuals = outcomes[-1] - fitted.counterfactual[0]
         residuals[np.abs(residuals) <= ROUNDING * np.abs(outcomes[-1]).max()] = 0
-        pvalue = rank_residuals(np.abs(residuals), places, self.shuffles)
-        return pvalue, float(residuals[places].mean())
+        return residuals
 
     def _invert(self, alpha: float, periods: Ints) -> tuple[tuple[float, float], _Warnings]:
         """The stretch of mean effects over `periods`, around the estimate, that is not rejected."""
@@ -187,6 +211,22 @@ class ConformalTest:
         terms, values = single.design.covariates, design.covariates.values.copy()
         values[:, :, terms.periods[-1]] = values[:, :, design.covariates.periods[post]].mean(axis=2)
         return single.with_design(replace(single.design, covariates=replace(terms, values=values)))
+
+
+def joint_pvalues(tests: Sequence[ConformalTest]) -> tuple[Floats, dict[str, str]]:
+    """For no effect on any of several outcomes. As in augsynth, their residuals add up unscaled."""
+    warnings: _Warnings = []
+    if any(np.isnan(test.gaps).any() for test in tests):
+        raise PanelSCError("The joint conformal test needs every outcome in every treated period.")
+    pvalues = []
+    for periods in tests[0]._sets():
+        panels = [test._with(periods) for test in tests]
+        residuals = [
+            test._residuals(one, 0, warnings) for test, one in zip(tests, panels, strict=True)
+        ]
+        places = np.flatnonzero(panels[0].design.treated[0])
+        pvalues.append(rank_residuals(np.abs(residuals).sum(axis=0), places, tests[0].shuffles))
+    return np.array(pvalues), tests[0]._remarks(warnings)
 
 
 def _fill_donors(design: Design, use_covariates: bool) -> Floats:

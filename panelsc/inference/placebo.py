@@ -56,7 +56,8 @@ def run_placebos(
     """Donors play the treated units. `min_fit_periods` can ask more of them than usual."""
     design = panel.design
     needed = len(design.treated) + (not include_treated)
-    eligible = eligible_donors(design, max(estimator.capabilities.min_fit_periods, min_fit_periods))
+    least = max(estimator.capabilities.min_fit_periods, min_fit_periods)
+    eligible = eligible_donors(replace(design, pools=None), least)
     if design.n_donors < needed:
         raise PanelSCError(
             f"A placebo test needs at least {needed} donors here, and there are {design.n_donors}."
@@ -70,7 +71,12 @@ def run_placebos(
                 f"include_treated=True would give {estimator.name!r} a donor with missing outcomes."
             )
         pool = design.in_data_order(np.arange(len(design.outcomes)))
-    ways = [eligible[way] for way in choose_assignments(len(eligible), design.treated, limit, seed)]
+    ways = [eligible[way] for way in choose_assignments(len(eligible), design.roles, limit, seed)]
+    if design.pools is not None:
+        able = _able(design, design.donors, least)
+        ways = other_assignments(able, design.roles, np.full(len(able), -1), limit, seed)
+        if not ways:
+            raise PanelSCError("The pools have too few donors to stand in for the treated units.")
     sparse = design.n_donors - len(eligible)
     return _run(
         estimator, panel, design.outcomes, np.isnan(design.observed), pool, ways, sparse, n_jobs
@@ -89,8 +95,17 @@ def run_permutations(
     """Any units play the treated ones. If `is_net`, the effect is first taken out of the data."""
     design, rows = panel.design, np.arange(len(panel.design.outcomes))
     untreated, fitted = _as_untreated(estimator, panel, counterfactual, is_net)
+    if (bundle := design.covariates.bundle) is not None and design.is_staggered:
+        # An early cohort's treated cells can lie in a placebo's fit periods, for every outcome.
+        values = fitted.covariates.values.copy()
+        for variable, other in zip(bundle.variables, panel.by_outcome(), strict=True):
+            cells = estimate(estimator, other).counterfactual
+            values[variable][:, design.covariates.periods] = _as_untreated(
+                estimator, other, cells, is_net
+            )[1].outcomes
+        fitted = replace(fitted, covariates=replace(fitted.covariates, values=values))
     able = _able(design, untreated, estimator.capabilities.min_fit_periods)
-    ways = other_assignments(able, design.treated, rows[design.n_donors :], limit, seed)
+    ways = other_assignments(able, design.roles, rows[design.n_donors :], limit, seed)
     if not ways:
         raise PanelSCError("Too few units have enough outcomes to serve as placebos.")
     panel, pool = panel.with_design(fitted), fitted.in_data_order(rows)
@@ -134,14 +149,18 @@ def eligible_donors(design: Design, min_fit_periods: int) -> Ints:
 def _able(design: Design, outcomes: Floats, min_fit_periods: int) -> Mask:
     """Roles by rows: whether a row could be fitted and judged in a role, and done without."""
     seen = ~np.isnan(outcomes)
+    allowed = np.ones((len(design.treated), len(seen)), dtype=bool)
+    if design.pools is not None:
+        allowed = design.pools[:, design.rows[: len(seen)]]
     if seen.all():
-        return np.ones((len(design.treated), len(seen)), dtype=bool)
+        return allowed
     counts, judged = seen.T.astype(float), design.treated & ~np.isnan(design.observed)
     needed = seen[:, seen.sum(axis=0) == 1].any(axis=1)
     before = design.usable & ~design.after_start
     return (
         (design.usable @ counts >= min_fit_periods)
         & (judged @ counts * (before @ counts) > 0)
+        & allowed
         & ~needed
     )
 

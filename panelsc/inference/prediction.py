@@ -26,11 +26,12 @@ def prediction_limits(
         not can.simplex
         or (can.predictors and design.covariates.predictors)
         or len(design.treated) > 1
+        or design.covariates.bundle
     ):
         raise PanelSCError(
             "method='prediction' is for least squares on the simplex "
-            f"({show_all(methods_with('simplex'))}), with no predictors and one treated unit. Use "
-            "the default method."
+            f"({show_all(methods_with('simplex'))}), with no predictors, one outcome and one "
+            "treated unit. Use the default method."
         )
     assert fit.weights is not None
     known, post, weights = design.usable[0], design.treated[0], fit.weights[0]

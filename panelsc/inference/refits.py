@@ -22,6 +22,7 @@ class Refit(NamedTuple):
     counterfactual: Floats
     gap_scale: Floats | None
     warnings: Mapping[str, str]
+    weights: Floats | None = None
 
 
 class Refits(NamedTuple):
@@ -39,6 +40,7 @@ def refit_each(
     n_jobs: int | None,
     *,
     need_all: bool = False,
+    keep_weights: bool = False,
 ) -> Refits:
     """Fit ``build(item)`` for each item. `label` names the run for users, as in "Placebos".
 
@@ -46,7 +48,7 @@ def refit_each(
     or if none is left.
     """
     what = f"{label.lower().removesuffix('s')} fits"
-    found = run_tasks(partial(_attempt, estimator, build), items, n_jobs, label)
+    found = run_tasks(partial(_attempt, estimator, build, keep_weights), items, n_jobs, label)
     fits = {index: one for index, one in enumerate(found) if isinstance(one, Refit)}
     remarks = remark_on_warnings([fit.warnings for fit in fits.values()], what)
     if refusals := [one for one in found if isinstance(one, str)]:
@@ -65,9 +67,16 @@ def remark_on_warnings(warnings: Sequence[Mapping[str, str]], what: str) -> dict
     return {code: f"{n} {cause} {code!r}. {texts[code]}".strip() for code, n in counts.items()}
 
 
-def _attempt(estimator: Estimator, build: Callable[[_Item], Panel], item: _Item) -> Refit | str:
+def _attempt(
+    estimator: Estimator, build: Callable[[_Item], Panel], keep_weights: bool, item: _Item
+) -> Refit | str:
     try:
         found = estimate(estimator, build(item))
     except PanelSCError as error:
         return str(error)
-    return Refit(found.counterfactual, found.gap_scale, found.warnings)
+    return Refit(
+        found.counterfactual,
+        found.gap_scale,
+        found.warnings,
+        found.weights if keep_weights else None,
+    )

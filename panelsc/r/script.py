@@ -66,8 +66,8 @@ cat("ATT:", format(att, digits = 7), "\\n")
 
 def write_script(study: "Study", folder: str | PathLike[str]) -> Path:
     panel, design, covariates = study.panel, study.panel.design, study.panel.design.covariates
-    if not isinstance(study.estimator, Classic) or len(design.treated) > 1:
-        raise PanelSCError("R's Synth has only the 'classic' method, for one treated unit.")
+    if not isinstance(study.estimator, Classic) or len(design.treated) > 1 or covariates.bundle:
+        raise PanelSCError("R's Synth has only the 'classic' method, for one unit and one outcome.")
     if study.estimator.bias_correction:
         raise PanelSCError("R's Synth has no bias correction.")
     if design.n_donors < 2:

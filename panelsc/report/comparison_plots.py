@@ -52,16 +52,18 @@ def plot_overlay(named: Mapping[Any, Paths], kind: str, ax: Axes | None) -> Axes
 
 
 def plot_grid(panels: Mapping[str, Callable[..., Axes] | None]) -> Figure:
-    """Four titled panels, each drawn by a function that takes `ax`."""
+    """Titled panels, two abreast, each drawn by a function that takes `ax`."""
     import matplotlib.pyplot as plt
 
-    figure, axes = plt.subplots(2, 2, figsize=(11, 7), layout="constrained")
-    for (title, draw), ax in zip(panels.items(), axes.flat, strict=True):
+    rows = -(-len(panels) // 2)
+    figure = plt.figure(figsize=(11, 3.9 * rows), layout="constrained")
+    for place, (title, draw) in enumerate(panels.items(), 1):
+        ax = figure.add_subplot(rows, 2, place)
         if draw is None:
             ax.set_axis_off()
         else:
             draw(ax=ax)
-        ax.set_title(title if draw else f"{title}: not available")
+        ax.set_title(literal(title if draw else f"{title}: not available"))
     return figure
 
 

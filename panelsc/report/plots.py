@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from panelsc.arrays import Floats
+from panelsc.arrays import Floats, Mask
 from panelsc.report.canvas import (
     ACCENT,
     FAINT,
@@ -56,6 +56,47 @@ def plot_band(paths: Paths, lower: pd.Series, upper: pd.Series, name: str, ax: A
     return add_legend(ax)
 
 
+def plot_cumulative(paths: Paths, steps: Mask, totals: Floats, name: str, ax: Axes | None) -> Axes:
+    """`totals` has a row for each of the `steps`: the estimate, and its limits."""
+    ax, times = time_axes(paths, ax, f"Cumulative effect on {paths.outcome_name}")
+    mark_zero(ax)
+    ax.plot(times[steps], totals[:, 0], ".-", color=INK, label="Running total")
+    _draw_band(ax, times[steps], totals[:, 1], totals[:, 2], name)
+    return add_legend(ax)
+
+
+def plot_power(
+    effects: Floats,
+    power: Floats,
+    mde: float,
+    target: float,
+    att: float,
+    outcome: str,
+    ax: Axes | None,
+) -> Axes:
+    ax = new_axes(ax)
+    ax.plot(effects, power, color=INK, label="Power")
+    ax.axhline(target, color="0.4", linewidth=0.8)
+    ax.plot(
+        [-mde, mde], [target, target], "o", color=ACCENT, label=f"Detectable: ±{number(mde, 3)}"
+    )
+    ax.axvline(att, color=ACCENT, linestyle="--", label=f"Estimate: {number(att, 3)}")
+    ax.set(
+        xlabel=literal(f"True effect on {outcome}"), ylabel="Chance of finding it", ylim=(0, 1.02)
+    )
+    return add_legend(ax)
+
+
+def plot_spillovers(paths: Paths, own: Floats, others: Floats, ax: Axes | None) -> Axes:
+    ax, times = time_axes(paths, ax, f"Effect on {paths.outcome_name}")
+    mark_zero(ax)
+    ax.plot(times, own, color=INK, linewidth=1.8, label=literal(paths.treated_name))
+    ax.plot(times, paths.gaps, "--", color=ACCENT, label="Without spillovers")
+    if others.size:
+        _draw_faint(ax, times, others, f"Spillovers ({others.shape[1]})")
+    return add_legend(ax)
+
+
 def plot_singular_values(sizes: Floats, rank: int, ax: Axes | None) -> Axes:
     ax, places = new_axes(ax), np.arange(1, np.count_nonzero(sizes) + 1)
     ax.semilogy(places[:rank], sizes[:rank], "o", color=ACCENT, label="Kept")
@@ -99,7 +140,7 @@ def _draw_faint(ax: Axes, times: np.ndarray, paths: Floats, name: str) -> None:
     ax.plot(times, paths, color=FAINT, linewidth=0.7, zorder=1)[0].set_label(name)
 
 
-def _draw_band(ax: Axes, times: np.ndarray, lower: pd.Series, upper: pd.Series, name: str) -> None:
+def _draw_band(ax: Axes, times: np.ndarray, lower: Floats, upper: Floats, name: str) -> None:
     if len(times) == 1:
         ax.vlines(times, lower, upper, color=ACCENT, alpha=0.3, linewidth=6, label=literal(name))
     else:

@@ -32,8 +32,13 @@ def tidy(study: Study) -> pd.DataFrame:
 
 def effects_by(study: Study, by: str) -> pd.DataFrame:
     cells = tidy(study).dropna(subset="gap")
+    design = study.panel.design
+    sizes = design.cell_sizes if by in ("unit", "cohort") else design.unit_sizes
+    cells["weight"] = sizes[study.panel.treated.get_indexer(cells["unit"])]
+    cells["gap"] *= cells["weight"]
     groups = cells[cells["treated"]].groupby(by, sort=by == "event_time")
-    table = groups.agg(att=("gap", "mean"), units=("unit", "nunique"), cells=("gap", "size"))
+    table = groups.agg(att=("gap", "sum"), units=("unit", "nunique"), cells=("gap", "size"))
+    table["att"] /= groups["weight"].sum()
     if by in ("cohort", "time"):
         # Text labels would sort by the alphabet.
         table = table.iloc[

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
 from panelsc.inference.conformal import ConformalTest, Shuffles
 from panelsc.results.display import TableDisplay
@@ -38,9 +39,12 @@ class ConformalPValues(TableDisplay):
                 f"effect must be a number, or one for each of {len(steps)} post-periods."
             )
         test = ConformalTest.prepare(study.estimator, study.panel, study.estimate)
-        found, remarks = replace(test, shuffles=shuffles).pvalues(effects)
+        return cls.label(study, *replace(test, shuffles=shuffles).pvalues(effects))
+
+    @classmethod
+    def label(cls, study: Study, found: Floats, remarks: dict[str, str]) -> "ConformalPValues":
         study.alert(remarks)
-        pvalues = pd.Series(found[:-1], steps, name="pvalue")
+        pvalues = pd.Series(found[:-1], study.steps[study.timeline.post], name="pvalue")
         return cls(float(found[-1]), pvalues, tuple(remarks.values()))
 
     @property

@@ -23,6 +23,8 @@ _KINDS: dict[str, tuple[str | None, tuple[str, ...]]] = {
     "placebo": ("placebo", _REFITS),
     "bounds": ("worst_case_bounds", ("alpha",)),
     "event_study": ("conf_int", ("alpha", "simultaneous", *_REFITS)),
+    "cumulative": ("impact", ("alpha", *_REFITS)),
+    "power": ("power", ("alpha", *_REFITS)),
     "posterior": ("posterior", ("alpha",)),
     "singular_values": (None, ()),
 }
@@ -35,6 +37,8 @@ def draw(results: "Results", kind: str, ax: Axes | None, options: Mapping[str, A
     if unused := [name for name in options if name not in known + _REFITS]:
         raise PanelSCError(f"The {kind!r} plot has no use for {unused[0]}=.")
     if source is not None:
+        if source == "impact":  # The plot shows no percent, so it needs no word on logs.
+            options, known = {**options, "logged": False}, (*known, "logged")
         return getattr(results, source)(
             **{name: options[name] for name in known if name in options}
         ).plot(ax)

@@ -14,6 +14,7 @@ from panelsc.options import (
     check_alpha,
     check_choice,
     check_flag,
+    check_fraction,
     check_positive,
     read_count,
 )
@@ -21,13 +22,16 @@ from panelsc.results import exports
 from panelsc.results.bounds import WorstCaseBounds
 from panelsc.results.conformal import ConformalPValues
 from panelsc.results.estimates import Estimates
+from panelsc.results.impact import Impact
 from panelsc.results.interval import NULLS, Interval
 from panelsc.results.leave_one_out import LeaveOneOut
 from panelsc.results.placebo import PlaceboTest
 from panelsc.results.placebo_store import Effort, PlaceboStore
 from panelsc.results.posterior import Posterior
+from panelsc.results.power import Power
 from panelsc.results.pretrend import PretrendTest
 from panelsc.results.robustness import Robustness
+from panelsc.results.spillovers import Spillovers
 from panelsc.results.stored import upgrade_cache
 from panelsc.results.study import Study
 from panelsc.results.verdict import has_placebo_inference
@@ -184,6 +188,41 @@ class Results(Estimates):
         key = ("pretrend", count, *effort.key)
         return store.remember(key, lambda: PretrendTest.run(store, count, effort))
 
+    def impact(
+        self,
+        first: Any = None,
+        last: Any = None,
+        alpha: float = 0.05,
+        *,
+        by: str | None = None,
+        logged: bool | None = None,
+        max_placebos: int | None = None,
+        seed: int = 0,
+        n_jobs: int | None = None,
+    ) -> Impact:
+        """The mean, total and percent effect over a window, with intervals."""
+        check_alpha(alpha)
+        effort = Effort.read(max_placebos, seed, n_jobs)
+        return Impact.compute(self._store, (first, last), by, logged, alpha, effort)
+
+    def power(
+        self,
+        alpha: float = 0.05,
+        target: float = 0.8,
+        *,
+        max_placebos: int | None = None,
+        seed: int = 0,
+        n_jobs: int | None = None,
+    ) -> Power:
+        """How large an effect this study could detect."""
+        check_alpha(alpha)
+        check_fraction("target", target)
+        return Power.compute(self._store, alpha, target, Effort.read(max_placebos, seed, n_jobs))
+
+    def spillovers(self, units: Any, *, n_jobs: int | None = None) -> Spillovers:
+        """Estimate the effect again, allowing that treatment also reached `units`."""
+        return Spillovers.compute(self._study, units, n_jobs)
+
     def conformal_test(
         self, effect: Any = 0.0, *, permutations: str = "block", draws: int = 1000, seed: int = 0
     ) -> ConformalPValues:
@@ -192,10 +231,8 @@ class Results(Estimates):
         The joint test ranks the residuals among their cyclic shifts, or with
         ``permutations="random"`` among `draws` shuffles.
         """
-        check_choice("permutations", permutations, ("block", "random"))
-        shuffles = Shuffles(read_count("draws", draws), read_count("seed", seed, 0))
         return ConformalPValues.compute(
-            self._study, effect, shuffles if permutations == "random" else None
+            self._study, effect, Shuffles.read(permutations, draws, seed)
         )
 
     def placebo_in_time(self, t0: Any, *, keep_post: bool = False) -> "Results":

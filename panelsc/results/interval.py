@@ -13,6 +13,7 @@ from panelsc.inference.conformal import ConformalTest
 from panelsc.inference.fixed_jackknife import fixed_jackknife_errors
 from panelsc.inference.intervals import Limits
 from panelsc.inference.jackknife_plus import jackknife_plus_limits
+from panelsc.inference.placebo import Placebos
 from panelsc.inference.prediction import prediction_limits
 from panelsc.inference.resampling import bootstrap_errors, jackknife_errors
 from panelsc.results.display import TableDisplay
@@ -68,12 +69,10 @@ class Interval(TableDisplay):
         cls, store: PlaceboStore, alpha: float, simultaneous: bool, effort: Effort
     ) -> "Interval":
         placebos = store.usual(effort)
-        test, remarks = store.test(placebos), dict(placebos.remarks)
+        test = store.test(placebos)
         test.check_alpha(alpha)
-        if test.n_placebos < ENOUGH_TO_RANK:
-            remarks["few_placebos"] = few_placebos(test.n_placebos)
         after, before = (one.limits(alpha, simultaneous) for one in (test.after(), test.before()))
-        limits = after.then(test.att().limits(alpha), remarks)
+        limits = after.then(test.att().limits(alpha), placebo_notes(placebos))
         return cls(store.study, limits, "adaptive", alpha, simultaneous, before)
 
     @classmethod
@@ -178,6 +177,14 @@ class Interval(TableDisplay):
             heading += f", with standard error {number(self.se)} and p = {self.pvalue:.4g}"
         method = self.method + (", with a band for the whole path" if self.simultaneous else "")
         return [heading, f"Method: {method}", f"Null: {self.null}"], self.table, list(self.notes)
+
+
+def placebo_notes(placebos: Placebos) -> dict[str, str]:
+    """What a reader of anything made from the adaptive test should know."""
+    count = len(placebos.runs)
+    return placebos.remarks | (
+        {"few_placebos": few_placebos(count)} if count < ENOUGH_TO_RANK else {}
+    )
 
 
 def few_placebos(count: int) -> str:

@@ -88,7 +88,7 @@ class Robustness(TableDisplay):
             return type(results)(study)
 
         def rival(name: str, estimator: Estimator) -> "Results":
-            if covariates or needs_predictors(estimator) or not panel.design.covariates.predictors:
+            if covariates or needs_predictors(estimator) or not len(panel.design.covariates.values):
                 return fit(name, estimator, panel)
             if _OUTCOMES_ONLY not in notes:
                 notes.append(_OUTCOMES_ONLY)

@@ -11,12 +11,14 @@ from panelsc.estimators.declarations import describe
 from panelsc.inference.effects import root_mean_square
 from panelsc.inference.ranking import STATISTICS
 from panelsc.report.tables import Report, Table
+from panelsc.results.impact import summary_percent
 from panelsc.results.placebo_store import Effort
-from panelsc.results.verdict import verdict
+from panelsc.results.verdict import Verdict, verdict
 from panelsc.text import interval, label, level, number, pvalue, span
 
 if TYPE_CHECKING:
     from panelsc.results.fitted import Results
+    from panelsc.results.joint import JointResults
     from panelsc.results.study import Study
 
 Rows = list[tuple[str, str]]
@@ -31,6 +33,8 @@ def summarize(results: "Results", placebo: bool, alpha: float, effort: Effort) -
     effect = [("ATT", number(results.att), "mean gap after treatment")]
     if placebo:
         effect += _test_rows(results, alpha, effort, notes)
+    else:
+        effect += _percent_rows(results)
     posterior = study.estimate.fits[0].posterior
     if posterior is not None and not getattr(posterior, "plug_in", False):
         effect += _posterior_rows(results, alpha, notes)
@@ -59,6 +63,36 @@ def summarize(results: "Results", placebo: bool, alpha: float, effort: Effort) -
     return Report(tables, notes)
 
 
+def summarize_outcomes(
+    joint: "JointResults", placebo: bool, alpha: float, effort: Effort
+) -> Report:
+    first, rows, notes = joint._first, [], list[str]()
+    for name, results in joint.items():
+        found = verdict(results, alpha, effort) if placebo else Verdict()
+        tested = [number(found.se, 4), _ends(found, 4), pvalue(found.pvalue)] * placebo
+        rows.append([name, number(results.att, 4), *tested, number(results.pre_rmspe, 4)])
+        notes += [*results.diagnostics.values(), *found.notes]
+    header = [
+        "Outcome",
+        "ATT",
+        *["Std. error", f"{level(alpha)} interval", "p-value"] * placebo,
+        "Pre RMSPE",
+    ]
+    tables = [Table(first.estimator.title, rows, "l".ljust(len(header), "r"), header)]
+    if not np.isnan(found.se):
+        test = joint.placebo(**effort.options)
+        row = ("p-value", pvalue(test.pvalue), "test that every outcome's ATT is 0")
+        tables, notes = [*tables, Table("Joint placebo test", [row], "lrl")], [*notes, *test.notes]
+    tables.append(Table("Study", _design_rows(first._study)[1:], "lr"))
+    if first.weights is not None:
+        tables.append(_weights_table(first.weights))
+    return Report(tables, list(dict.fromkeys(notes)))
+
+
+def _ends(found: Verdict, digits: int = 6) -> str:
+    return "n/a" if np.isnan(found.lower) else interval((found.lower, found.upper), digits)
+
+
 def _design_rows(study: "Study") -> Rows:
     panel, design = study.panel, study.panel.design
     periods, first, last = panel.periods.labels, design.starts.min(), design.starts.max()
@@ -76,6 +110,13 @@ def _design_rows(study: "Study") -> Rows:
         ]
     if later := len(study.donor_rows[study.donor_rows >= design.n_donors]):
         rows.insert(3, ("Not yet treated:", f"{later} more donors"))
+    kinds = {
+        "pooled": design.pooled,
+        "weighted": design.sizes is not None,
+        "own donors": design.pools is not None,
+    }
+    if len(panel.treated) > 1 and any(kinds.values()):
+        rows.insert(2, ("", ", ".join(kind for kind, holds in kinds.items() if holds)))
     if design.beyond is not None:
         rows.append(("Horizon:", f"event time {study.timeline.event_times[-1]}"))
     if not design.fit_periods[:last].all():
@@ -109,12 +150,12 @@ def _fit_rows(results: "Results", study: "Study") -> Rows:
 def _test_rows(results: "Results", alpha: float, effort: Effort, notes: list[str]) -> Explained:
     found = verdict(results, alpha, effort)
     notes += found.notes
-    ends = "n/a" if np.isnan(found.lower) else interval((found.lower, found.upper))
     rows = [
         ("Standard error", number(found.se), "typical placebo error, rescaled"),
-        (f"{level(alpha)} interval", ends, "ATTs that the data allow"),
+        (f"{level(alpha)} interval", _ends(found), "ATTs that the data allow"),
         ("p-value", pvalue(found.pvalue), "that interval's test of ATT = 0"),
     ]
+    rows += _percent_rows(results, found.lower, found.upper)
     if len(results._study.panel.design.treated) > 1 or np.isnan(found.se):
         return rows
     try:
@@ -134,6 +175,18 @@ def _test_rows(results: "Results", alpha: float, effort: Effort, notes: list[str
             "if no placebo ranked as high",
         ),
     ]
+
+
+def _percent_rows(results: "Results", lower: float = np.nan, upper: float = np.nan) -> Explained:
+    found = summary_percent(results._study, np.array([results.att, lower, upper]))
+    if found is None:
+        return []
+    is_logged = results._study.panel.log_base is not None
+    meaning = "change in the unlogged outcome" if is_logged else "ATT over the counterfactual"
+    rows = [("Percent effect", number(found[0], 4), meaning)]
+    if not np.isnan(lower):
+        rows.append(("  its interval", interval((found[1], found[2]), 4), "from the ATT's"))
+    return rows
 
 
 def _posterior_rows(results: "Results", alpha: float, notes: list[str]) -> Explained:

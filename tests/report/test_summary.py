@@ -56,13 +56,15 @@ def test_names_stay_text_in_csv(name, cell):
 
 
 def test_summary_leads_with_the_estimate_and_its_test(prop99):
-    rows = list(csv.reader(io.StringIO(prop99.summary(alpha=0.1, n_jobs=1).as_csv())))[1:8]
+    rows = list(csv.reader(io.StringIO(prop99.summary(alpha=0.1, n_jobs=1).as_csv())))[1:10]
     found, bounds = prop99.conf_int(0.1), prop99.worst_case_bounds().att
     assert [row[:2] for row in rows] == [
         ["ATT", "-19.5136"],
         ["Standard error", f"{found.se:.6g}"],
         ["90% interval", "[{:.6g}, {:.6g}]".format(*found.att)],
         ["p-value", "0.0256"],
+        ["Percent effect", "-24.43"],
+        ["  its interval", "[{:.4g}, {:.4g}]".format(*prop99.impact(alpha=0.1).table.iloc[2, 1:])],
         ["Abadie's p-value", "0.0769 (3/39)"],
         ["  at its smallest", "0.0256 (1/39)"],
         ["Worst-case bounds", "[{:.6g}, {:.6g}]".format(*bounds)],

@@ -1,0 +1,176 @@
+"""The results of several outcomes that were fitted with one set of weights."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from panelsc.data.panel import Panel
+from panelsc.errors import PanelSCError, show, warn
+from panelsc.estimators.base import Estimator
+from panelsc.estimators.support import admit
+from panelsc.inference import calibration
+from panelsc.inference.conformal import ConformalTest, Shuffles, joint_pvalues
+from panelsc.options import check_alpha, check_flag, is_number
+from panelsc.results.conformal import ConformalPValues
+from panelsc.results.display import TableDisplay
+from panelsc.results.fitted import Results
+from panelsc.results.placebo_store import Effort
+from panelsc.results.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+_POOLING = {"average": 1.0, "stack": 0.0}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JointTest(TableDisplay):
+    """A test that the ATT is zero for every outcome.
+
+    The largest of the outcomes' scaled ATTs is ranked among the placebos' largest.
+    """
+
+    _table: pd.DataFrame
+    n_placebos: int
+    notes: tuple[str, ...]
+
+    @property
+    def pvalue(self) -> float:
+        return float(self._table["adjusted_pvalue"].min())
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By outcome: the `att`, its own `pvalue`, and one adjusted for testing them all."""
+        return self._table.copy()
+
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        heading = f"Joint placebo test: p = {self.pvalue:.4g}, with {self.n_placebos} placebos"
+        return [heading], self.table, list(self.notes)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JointResults(Mapping[str, Results]):
+    """A mapping from each outcome to its `Results`. All have the same donor weights."""
+
+    _results: dict[str, Results]
+
+    @classmethod
+    def run(cls, estimator: Estimator, combine: Any, panel: Panel) -> "JointResults":
+        pooling: Any = _POOLING.get(combine) if isinstance(combine, str) else combine
+        if not is_number(pooling) or not 0 <= pooling <= 1:
+            raise PanelSCError(
+                f"combine must be 'average', 'stack', or a weight on the average from 0 to 1, "
+                f"not {show(combine)}."
+            )
+        panels = [one.checked() for one in panel.by_outcome(pooling)]
+        for one in panels:  # Each fit reads every outcome, so all are checked first.
+            admit(estimator, one)
+        studies = [Study.run(estimator, one) for one in panels]
+        for message in dict.fromkeys(text for study in studies for text in study.warnings):
+            warn(message)
+        return cls({study.panel.outcome: Results(study) for study in studies})
+
+    @property
+    def weights(self) -> pd.Series | None:
+        """Every donor's weight."""
+        return self._first.weights
+
+    @property
+    def dropped(self) -> pd.Series:
+        """The reason for each unit that ``incomplete="drop"`` left out."""
+        return self._first.dropped
+
+    @property
+    def pvalue(self) -> float:
+        """``placebo().pvalue``."""
+        return self.placebo().pvalue
+
+    def placebo(
+        self, *, max_placebos: int | None = None, seed: int = 0, n_jobs: int | None = None
+    ) -> JointTest:
+        """Test that the ATT is zero for every outcome."""
+        effort, columns, notes = Effort.read(max_placebos, seed, n_jobs), {}, dict[str, None]()
+        for name, results in self.items():
+            placebos = results._store.usual(effort)
+            errors = results._store.test(placebos).att().errors[:, 0]
+            columns[name] = pd.Series(errors, [run.donors.tobytes() for run in placebos.runs])
+            notes |= dict.fromkeys(placebos.remarks.values())
+        errors, atts = (
+            pd.DataFrame(columns).to_numpy(),
+            np.array([one.att for one in self.values()]),
+        )
+        if len(errors) < calibration.ENOUGH_TO_RANK:
+            notes[f"With only {len(errors)} placebos, the joint p-value is an approximation."] = (
+                None
+            )
+        table = pd.DataFrame(
+            {"att": atts, "pvalue": calibration.pvalues(atts, errors)},
+            pd.Index(self, name="outcome"),
+        )
+        return JointTest(
+            table.assign(adjusted_pvalue=calibration.band(atts, errors, 0.5)[1]),
+            len(errors),
+            tuple(notes),
+        )
+
+    def conformal_test(
+        self, *, permutations: str = "block", draws: int = 1000, seed: int = 0
+    ) -> ConformalPValues:
+        """augsynth's test of no effect on any outcome. Outcomes count in their own units."""
+        studies, shuffles = (
+            [one._study for one in self.values()],
+            Shuffles.read(permutations, draws, seed),
+        )
+        tests = [
+            ConformalTest.prepare(one.estimator, one.panel, one.estimate, jointly=True)
+            for one in studies
+        ]
+        return ConformalPValues.label(
+            studies[0], *joint_pvalues([replace(one, shuffles=shuffles) for one in tests])
+        )
+
+    def summary(
+        self,
+        placebo: bool = True,
+        *,
+        alpha: float = 0.05,
+        max_placebos: int | None = None,
+        n_jobs: int | None = None,
+    ) -> "Summary":
+        """Each outcome's effect and fit, the joint test, and the weights."""
+        from panelsc.results.summary import summarize_outcomes
+
+        check_flag("placebo", placebo)
+        check_alpha(alpha)
+        return summarize_outcomes(self, placebo, alpha, Effort.read(max_placebos, 0, n_jobs))
+
+    def plot(self, kind: str = "path", **options: Any) -> "Figure":
+        """One figure, with `Results.plot` of that kind for each outcome."""
+        from panelsc.report.comparison_plots import plot_grid
+
+        return plot_grid({name: partial(one.plot, kind, **options) for name, one in self.items()})
+
+    def __getitem__(self, outcome: str) -> Results:
+        return self._results[outcome]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        effects = ", ".join(f"{name} {one.att:.6g}" for name, one in self.items())
+        return f"<JointResults of {self._first.method}: ATT on {effects}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary(placebo=False).as_html()
+
+    @property
+    def _first(self) -> Results:
+        return next(iter(self.values()))
