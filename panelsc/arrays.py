@@ -40,3 +40,11 @@ def double_centre(matrix: Floats) -> Floats:
     """Remove the row and column means, over the last two axes."""
     matrix = matrix - matrix.mean(axis=-1, keepdims=True)
     return matrix - matrix.mean(axis=-2, keepdims=True)
+
+
+def group_rows(patterns: Mask) -> list[tuple[Mask, list[int]]]:
+    """Each distinct row, and the places where it stands."""
+    places: dict[bytes, list[int]] = {}
+    for place, pattern in enumerate(patterns):
+        places.setdefault(pattern.tobytes(), []).append(place)
+    return [(patterns[rows[0]], rows) for rows in places.values()]

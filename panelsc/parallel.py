@@ -1,20 +1,21 @@
 """Run independent tasks, serially or through joblib, with the same numbers either way."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from panelsc.blas import one_blas_thread
 from panelsc.errors import PanelSCError, show
 from panelsc.options import is_whole
+from panelsc.progress import Progress, show_progress
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_BAR_DELAY = 1.0
 _depth: ContextVar[int] = ContextVar("depth", default=0)
-_bar: ContextVar[Any] = ContextVar("bar", default=None)
+_progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
 def check_n_jobs(n_jobs: object) -> None:
@@ -25,33 +26,43 @@ def check_n_jobs(n_jobs: object) -> None:
 
 
 def run_tasks(
-    task: Callable[[_Item], _Result], items: Sequence[_Item], n_jobs: int | None, label: str
+    task: Callable[[_Item], _Result],
+    items: Sequence[_Item],
+    n_jobs: int | None,
+    label: str,
+    threads: bool = False,
 ) -> list[_Result]:
-    """``[task(item) for item in items]``. Tasks within tasks run serially and show no bar.
+    """``[task(item) for item in items]``. Tasks within tasks run serially and show no progress.
 
     With ``n_jobs=None`` the work is serial, unless a ``joblib.parallel_config`` says otherwise.
+    `threads` says that the task runs mostly outside Python, and so needs no new processes.
     """
     check_n_jobs(n_jobs)
     if _depth.get():
         with _nested():
             return [task(item) for item in items]
     n_jobs = None if n_jobs is None else int(n_jobs)
-    workers = _workers(n_jobs)
-    with _progress(len(items), label) as bar, _nested(), one_blas_thread():
-        if workers > 1 and len(items) > 1:
-            return _run_parallel(task, items, n_jobs, workers, bar)
-        results = []
-        for item in items:
-            results.append(_run_one(task, item))
-            if bar is not None:
-                bar.update(len(results) - bar.n)
-        return results
+    workers = min(_workers(n_jobs), max(len(items), 1))
+    results: list[_Result] = []
+    with (
+        show_progress(len(items), label, workers) as progress,
+        _nested(progress),
+        one_blas_thread(),
+    ):
+        if workers > 1:
+            batches = _run_parallel(task, items, n_jobs, workers, threads)
+        else:
+            batches = (_time(task, [item]) for item in items)
+        for batch, seconds in batches:
+            results += batch
+            progress.record(len(batch), seconds)
+    return results
 
 
 def advance(fraction: float) -> None:
     """Let a long task move the bar by a fraction of itself."""
-    if _depth.get() == 1 and (bar := _bar.get()) is not None:
-        bar.update(min(fraction, bar.total - bar.n))
+    if _depth.get() == 1 and (progress := _progress.get()) is not None:
+        progress.advance(fraction)
 
 
 def _workers(n_jobs: int | None) -> int:
@@ -67,58 +78,51 @@ def _run_parallel(
     items: Sequence[_Item],
     n_jobs: int | None,
     workers: int,
-    bar: Any,
-) -> list[_Result]:
+    threads: bool,
+) -> Iterator[tuple[list[_Result], float]]:
     import joblib
 
-    # A few batches a worker: the data go out once a batch, and the bar still moves.
-    size = -(-len(items) // (8 * workers))
-    batches = (items[first : first + size] for first in range(0, len(items), size))
-    calls = (joblib.delayed(_run_batch)(task, batch) for batch in batches)
+    calls = (joblib.delayed(_run_batch)(task, batch) for batch in _batches(items, workers))
+    options = {"prefer": "threads" if threads else None, "batch_size": 1}
     try:
-        pool = joblib.Parallel(n_jobs, return_as="generator")
+        pool = joblib.Parallel(n_jobs, return_as="generator", **options)
     except ValueError:  # Some backends hand over nothing until all is done.
-        pool = joblib.Parallel(n_jobs)
-    results: list[_Result] = []
-    for batch in pool(calls):
-        results += batch
-        if bar is not None:
-            bar.update(len(batch))
-    return results
+        pool = joblib.Parallel(n_jobs, **options)
+    return iter(pool(calls))
 
 
-def _run_batch(task: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
-    with _nested(), one_blas_thread():
-        return [_run_one(task, item) for item in items]
+def _batches(items: Sequence[_Item], workers: int) -> Iterator[Sequence[_Item]]:
+    """The data go out once a batch. The first are small, to learn the pace early, and the last,
+    so that the workers end together.
+    """
+    first = 0
+    while first < len(items):
+        size = max(min(first // (2 * workers), (len(items) - first) // (4 * workers)), 1)
+        yield items[first : first + size]
+        first += size
 
 
-def _run_one(task: Callable[[_Item], _Result], item: _Item) -> _Result:
-    # Another of the user's threads may have ended its own run, and lifted the limit.
-    with one_blas_thread():
-        return task(item)
+def _run_batch(
+    task: Callable[[_Item], _Result], items: Sequence[_Item]
+) -> tuple[list[_Result], float]:
+    with _nested():
+        return _time(task, items)
+
+
+def _time(task: Callable[[_Item], _Result], items: Sequence[_Item]) -> tuple[list[_Result], float]:
+    start, results = time.perf_counter(), []
+    for item in items:
+        # Another of the user's threads may have ended its own run, and lifted the limit.
+        with one_blas_thread():
+            results.append(task(item))
+    return results, time.perf_counter() - start
 
 
 @contextmanager
-def _nested() -> Iterator[None]:
-    token = _depth.set(_depth.get() + 1)
+def _nested(progress: Progress | None = None) -> Iterator[None]:
+    depth, shown = _depth.set(_depth.get() + 1), _progress.set(progress)
     try:
         yield
     finally:
-        _depth.reset(token)
-
-
-@contextmanager
-def _progress(total: int, label: str) -> Iterator[Any]:
-    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    if not (in_notebook or (sys.stderr is not None and sys.stderr.isatty())):
-        yield None
-        return
-    from tqdm import tqdm
-
-    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(total=total, desc=label, delay=_BAR_DELAY, leave=False, bar_format=layout) as bar:
-        token = _bar.set(bar)
-        try:
-            yield bar
-        finally:
-            _bar.reset(token)
+        _depth.reset(depth)
+        _progress.reset(shown)

@@ -279,7 +279,10 @@ def synthdid_staggered(spec, results):
         yield att(key, fit, run, (0.0027 if key in rules else 0.01) * abs(run["att"]))
         if "beta" in run:
             yield Check(
-                f"{key} beta", lambda fit=fit: fit().details["coefficients"].T, run["beta"], 1e-8
+                f"{key} beta",
+                lambda fit=fit: fit().details["coefficients"].T.drop_duplicates(),
+                [run["beta"]],
+                1e-8,
             )
 
 

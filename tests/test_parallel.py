@@ -14,7 +14,7 @@ import threadpoolctl
 from numpy.testing import assert_array_equal
 
 from panels import factor_panel, wide_model
-from panelsc import PanelSCError, parallel
+from panelsc import PanelSCError, parallel, progress
 
 
 def everything(n_jobs):
@@ -73,10 +73,34 @@ def test_bar_shows_at_a_terminal_and_not_in_a_log(terminal, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(parallel, "_BAR_DELAY", 0)
+    monkeypatch.setattr(progress, "_BAR_DELAY", 0)
     wide_model(factor_panel()).fit().placebo()
     assert ("Placebos" in stream.getvalue()) == terminal
     assert terminal or not stream.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("each", "workers", "told"),
+    [(0.2, 1, None), (0.5, 1, "about 50 seconds"), (0.5, 2, None), (12, 4, "about 5 minutes")],
+)
+def test_a_long_run_says_so_once_and_early(each, workers, told, capsys):
+    run = progress.Progress(100, progress.PLACEBOS, workers, None)
+    run.record(1, 9.0)  # Compiling says nothing of the pace.
+    for _ in range(5):
+        run.record(1, each)
+    early = capsys.readouterr().err
+    for _ in range(94):
+        run.record(1, each)
+    assert not capsys.readouterr().err
+    assert all(word in early for word in (told, "n_jobs", "max_placebos")) if told else not early
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_the_notice_reaches_a_log_and_is_no_warning(n_jobs, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_LONG_RUN", 0)
+    monkeypatch.setattr(progress, "_ENOUGH", 1e-9)
+    wide_model(factor_panel()).fit("eopr").summary(n_jobs=n_jobs)
+    assert capsys.readouterr().err.count("(placebos) will take about") == 1
 
 
 SLOW_RUN = """

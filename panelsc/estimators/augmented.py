@@ -2,19 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from panelsc.arrays import Floats
+from panelsc.arrays import Floats, Ints
 from panelsc.errors import PanelSCError
 from panelsc.estimators.balance import balance_detail, balance_sections
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
+from panelsc.estimators.batch import Batch, Pool
 from panelsc.estimators.classic import NOT_UNIQUE
 from panelsc.estimators.declarations import Description
 from panelsc.options import check_flag, check_positive
 from panelsc.solvers.regression.ridge_augmentation import Augmentation
 from panelsc.solvers.simplex.least_squares import simplex_least_squares
+from panelsc.solvers.simplex.many_targets import NearestPoints
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,29 @@ class Augmented:
             details=details,
             notes={} if unique else {"not_unique": NOT_UNIQUE},
         )
+
+    def batch(self, pool: Pool) -> Batch:
+        levels = pool.outcomes[:, pool.known].mean(axis=1, keepdims=True) * self.fixed_effects
+        solver = NearestPoints((pool.outcomes - levels)[:, pool.known], pool.n_fits)
+        size = pool.room(pool.outcomes.size * 8)
+        return Batch(partial(self._refit, pool, levels, solver), size, threads=solver.is_compiled)
+
+    def _refit(
+        self, pool: Pool, levels: Floats, solver: NearestPoints, absent: Ints, targets: Ints
+    ) -> Floats:
+        net, present = pool.outcomes - levels, pool.present(absent)
+        features = net[:, pool.known]
+        weights = solver.weights(features[targets.ravel()], present.repeat(targets.shape[1], 0))
+        weights = weights.reshape(*targets.shape, -1)
+        for donors, rows, found in zip(present, targets, weights, strict=True):
+            if self.penalty == np.inf:
+                break
+            centred = features - features[donors].mean(axis=0)
+            ridge = Augmentation(centred[donors])
+            for target, own in zip(centred[rows], found, strict=True):
+                penalty = self.penalty or ridge.cross_validate(target).choose(self.one_se)
+                own[donors] += ridge.correction(target - own @ centred, penalty)
+        return levels[targets] + weights @ net
 
 
 def _centred(rows: Floats) -> Floats:

@@ -1,84 +1,135 @@
 """A combination of fast estimators, weighted by how well they predict the donors."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
-from panelsc.arrays import Floats, Ints
-from panelsc.errors import PanelSCError
+from panelsc.arrays import Floats, Ints, Mask
+from panelsc.data.periods import as_list
+from panelsc.errors import PanelSCError, show
+from panelsc.estimators.auto_members import ELLIPSOIDS, ClassicMember
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem, tuning_donors
-from panelsc.solvers.low_rank.ellipsoid import Ellipsoid
-from panelsc.solvers.low_rank.time_aware import fit_time_aware
+from panelsc.estimators.batch import Batch, Pool
+from panelsc.options import check_choice
+from panelsc.solvers.low_rank.filling import fill_holes
+from panelsc.solvers.low_rank.time_aware import Task
 from panelsc.solvers.simplex.least_squares import simplex_least_squares
 
-MEMBERS = ["time_aware", "eopr", "classic"]
+MEMBERS = (*ELLIPSOIDS, "classic")
 _MAX_JUDGES = 120
 
 
 @dataclass(frozen=True)
 class Auto:
-    """A time-aware ellipsoid, "eopr" and "classic", mixed to predict left-out donors best.
+    """Several fast estimators, mixed to predict left-out donors best.
 
-    Only the donors' outcomes decide the mix. In the fit periods the two ellipsoids, which would
-    fit exactly, predict each period from the others.
+    In the fit periods the ellipsoids, which would fit exactly, predict each period from the
+    others. The donors' holes are first filled from a low-rank fit.
+
+    Parameters
+    ----------
+    members : list of str
+        Some of "time_aware", "local", "log", "eopr" and "classic". By default all.
     """
+
+    members: Any = MEMBERS
 
     name: ClassVar[str] = "auto"
     title: ClassVar[str] = "Combination chosen by held-out error"
     capabilities: ClassVar[Capabilities] = Capabilities(
-        several_treated=True, min_fit_periods=2, ignored_periods=True
+        holes=True, several_treated=True, min_fit_periods=2, ignored_periods=True
     )
 
+    def __post_init__(self) -> None:
+        members = tuple(as_list(self.members))
+        for member in members:
+            check_choice("Each of members", member, MEMBERS)
+        if not members or len(set(members)) < len(members):
+            raise PanelSCError(f"members must name each once, and at least one: {show(members)}.")
+        object.__setattr__(self, "members", members)
+
     def fit(self, problem: Problem) -> Fit:
-        if len(problem.donors) < 3:
-            raise PanelSCError("'auto' needs at least three donors to judge its members on.")
-        judges = np.array(tuning_donors(len(problem.donors), _MAX_JUDGES))
-        aware = fit_time_aware(
-            problem.donors, problem.targets, problem.known, problem.treated[0], judges
+        post, holes, tuning = problem.treated[0], np.isnan(problem.donors), {}
+        donors = problem.donors
+        if holes.any():
+            donors, tuning["imputation_rank"] = _filled(donors, problem.used)
+        task = _task(donors, problem.targets, post, holes)
+        classic = self._classic(donors, task.known, len(task.judges))
+        return self._mix(task, classic, np.ones(len(donors), dtype=bool), tuning)
+
+    def batch(self, pool: Pool) -> Batch:
+        n_fits = pool.n_fits // len(pool.sizes) * min(len(pool.outcomes), _MAX_JUDGES)
+        return Batch(
+            partial(self._refit, pool, self._classic(pool.outcomes, pool.known, n_fits)), 1
         )
-        members = [aware[:2], _eopr(problem, judges), _classic(problem, judges)]
-        paths, errors = (np.array(part) for part in zip(*members, strict=True))
+
+    def _refit(
+        self, pool: Pool, classic: ClassicMember | None, absent: Ints, targets: Ints
+    ) -> Floats:
+        found = []
+        for present, rows in zip(pool.present(absent), targets, strict=True):
+            donors, hidden = (
+                pool.outcomes[present],
+                np.where(pool.known, pool.outcomes[rows], np.nan),
+            )
+            task = _task(donors, hidden, pool.treated, np.isnan(donors))
+            found.append(self._mix(task, classic, present, {}).counterfactual)
+        return np.array(found)
+
+    def _classic(self, outcomes: Floats, known: Mask, n_fits: int) -> ClassicMember | None:
+        return ClassicMember(outcomes, known, n_fits) if "classic" in self.members else None
+
+    def _mix(
+        self, task: Task, classic: ClassicMember | None, present: Mask, tuning: dict[str, Any]
+    ) -> Fit:
+        names = list(self.members)
+        ways = ELLIPSOIDS | ({"classic": partial(classic.fit, present)} if classic else {})
+        fits = [ways[name](task) for name in names]
+        paths, errors = (
+            np.array([one.paths for one in fits]),
+            np.array([one.errors for one in fits]),
+        )
         # Halfway to relative errors, so that a few wild donors do not decide alone.
         sizes = np.mean(errors**2, axis=(0, 2)) ** 0.25
         relative = errors / np.maximum(sizes, 1e-6 * sizes.max() or 1.0)[:, None]
-        flat = relative.reshape(len(MEMBERS), -1).T
+        flat = relative.reshape(len(names), -1).T
         shares = simplex_least_squares(flat, np.zeros(len(flat))).weights
-        scores = np.sqrt(np.mean(np.array([*errors, np.tensordot(shares, errors, 1)]) ** 2, axis=2))
-        tuning = {
-            f"share_{name}": float(share) for name, share in zip(MEMBERS, shares, strict=True)
-        }
+        squares = np.sum(np.array([*errors, np.tensordot(shares, errors, 1)]) ** 2, axis=2)
+        scores = np.sqrt(squares / task.counted.sum(axis=1)).mean(axis=1)
+        chosen = {f"share_{name}": float(share) for name, share in zip(names, shares, strict=True)}
         return Fit(
             np.tensordot(shares, paths, 1),
-            tuning=tuning
-            | {name: getattr(aware, name) for name in ("process", "noise_share", "strength")},
+            tuning=chosen
+            | {key: value for one in fits for key, value in one.tuning.items()}
+            | tuning,
             details={
-                "held_out_rmse": Detail(scores.mean(axis=1), ([*MEMBERS, "auto"],)),
-                "member_counterfactuals": Detail(paths.mean(axis=1).T, ("period", MEMBERS)),
+                "held_out_rmse": Detail(scores, ([*names, "auto"],)),
+                "member_counterfactuals": Detail(paths.mean(axis=1).T, ("period", names)),
             },
         )
 
 
-def _eopr(problem: Problem, judges: Ints) -> tuple[Floats, Floats]:
-    known, paths = problem.known, problem.targets.copy()
-    ellipsoid = Ellipsoid(problem.donors[:, known], problem.donors[:, ~known])
-    post = problem.treated[0, ~known]
-    penalty = ellipsoid.choose_penalty(post)
-    for path in paths:
-        path[~known] = ellipsoid.recover(path[known], penalty).centre
-        path[known] -= ellipsoid.period_errors(path[known], penalty)
-    return paths, ellipsoid.donor_errors(penalty)[judges][:, post]
+# What release 0.1 pickled has no members of its own, and falls back on the class's.
+Auto.members = ("time_aware", "eopr", "classic")
 
 
-def _classic(problem: Problem, judges: Ints) -> tuple[Floats, Floats]:
-    donors, known, post = problem.donors, problem.known, problem.treated[0]
+def _task(donors: Floats, targets: Floats, post: Mask, holes: Mask) -> Task:
+    able = np.flatnonzero(~holes[:, post].all(axis=1))
+    if len(able) < 3:
+        raise PanelSCError("'auto' needs at least three donors to judge its members on.")
+    judges = able[tuning_donors(len(able), _MAX_JUDGES)]
+    return Task(donors, targets, post, judges, ~holes[judges][:, post])
 
-    def predict(pool: Floats, target: Floats) -> Floats:
-        return simplex_least_squares(pool[:, known].T, target[known]).weights @ pool
 
-    errors = [
-        donors[judge] - predict(np.delete(donors, judge, 0), donors[judge]) for judge in judges
-    ]
-    return np.array([predict(donors, target) for target in problem.targets]), np.array(errors)[
-        :, post
-    ]
+def _filled(donors: Floats, used: Mask) -> tuple[Floats, int]:
+    """Periods that the fit ignores do not help to fill the others. Signs are kept, for the logs."""
+
+    def fill(matrix: Floats) -> tuple[Floats, int]:
+        filled, rank = fill_holes(matrix)
+        return (filled if (lowest := np.nanmin(matrix)) < 0 else np.maximum(filled, lowest)), rank
+
+    filled = donors.copy()
+    filled[:, used], rank = fill(donors[:, used])
+    return fill(filled)[0], rank

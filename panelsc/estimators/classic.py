@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from panelsc.arrays import Floats
+from panelsc.arrays import Floats, Ints
 from panelsc.errors import PanelSCError, show, show_all
 from panelsc.estimators.balance import (
     balance_detail,
@@ -15,11 +16,13 @@ from panelsc.estimators.balance import (
     statistic_after_correction,
 )
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
+from panelsc.estimators.batch import Batch, Pool
 from panelsc.estimators.declarations import Description
 from panelsc.estimators.nested_notes import FELL_BACK, nested_notes
 from panelsc.options import check_choice, check_flag, check_positive, settle_counts
 from panelsc.solvers.predictor_weights.nested import V_RULES, solve_nested
 from panelsc.solvers.simplex.least_squares import simplex_least_squares
+from panelsc.solvers.simplex.many_targets import NearestPoints
 from panelsc.text import span
 
 NOT_UNIQUE = (
@@ -121,6 +124,14 @@ class Classic:
         notes |= {} if unique else {"not_unique": NOT_UNIQUE}
         return Fit((weights @ problem.donors)[None], weights[None], notes=notes)
 
+    def batch(self, pool: Pool) -> Batch | None:
+        if self.round_weights:
+            return None
+        solver = NearestPoints(pool.outcomes[:, pool.known], pool.n_fits)
+        return Batch(
+            partial(_refit, pool, solver), pool.room(len(pool.outcomes)), solver.is_compiled
+        )
+
     def _fit_predictors(self, problem: Problem, predictors: Floats, notes: dict[str, str]) -> Fit:
         rule = self._rule(problem.predictor_names)
         outcomes = problem.features().T
@@ -173,6 +184,12 @@ class Classic:
         )
 
 
+def _refit(pool: Pool, solver: NearestPoints, absent: Ints, targets: Ints) -> Floats:
+    present = pool.present(absent).repeat(targets.shape[1], axis=0)
+    weights = solver.weights(pool.outcomes[targets.ravel()][:, pool.known], present)
+    return (weights @ pool.outcomes).reshape(*targets.shape, -1)
+
+
 def read_v(v: Any, role: str = "v") -> tuple[Any, ...]:
     """Predictor weights as a tuple of numbers, or of (name, number) pairs if they have names."""
     items = list(v.items()) if hasattr(v, "items") else list(v) if np.iterable(v) else [v]
@@ -188,7 +205,7 @@ def read_v(v: Any, role: str = "v") -> tuple[Any, ...]:
 
 
 def _range_note(donors: Floats, target: Floats) -> dict[str, str]:
-    lowest, highest = np.minimum.reduce(donors), np.maximum.reduce(donors)
+    lowest, highest = donors.min(axis=0), donors.max(axis=0)
     outside = np.count_nonzero((target < lowest) | (target > highest))
     if not outside:
         return {}

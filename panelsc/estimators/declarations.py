@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from panelsc.arrays import Floats
 from panelsc.data.panel import Panel
 from panelsc.estimators.base import Estimator, Fit, Problem
+from panelsc.estimators.batch import Batch, Pool
 from panelsc.text import label, span
 
 
@@ -90,3 +91,13 @@ def share(estimator: Any, whole: Callable[[], Problem]) -> Estimator:
 def placebo_statistic(estimator: Any) -> str | None:
     """How to rank one treated unit, if its pre-period gaps say too little of its fit."""
     return getattr(estimator, "placebo_statistic", None)
+
+
+def can_batch(estimator: Any) -> bool:
+    """A subclass that changes how it fits does not inherit its parent's way to refit."""
+    return "batch" in vars(type(estimator))
+
+
+def batch(estimator: Any, pool: Pool) -> Batch | None:
+    """A way to do many placebo refits at once, or None if these must be done one by one."""
+    return estimator.batch(pool) if can_batch(estimator) else None

@@ -33,6 +33,7 @@ class _Model(NamedTuple):
     coefficients: Floats
     error: float
     converged: bool
+    unsettled_rank: int | None = None
 
 
 @dataclass(frozen=True)
@@ -85,11 +86,17 @@ class IFE:
                 f"rank={self.rank} is too high for {len(problem.donors)} donors and {periods} "
                 f"fit periods. The most is {largest}."
             )
+        notes = {}
         if self.rank is not None:
             model = self._best(problem, [self.rank], self.learn_from)
         else:
             # A period left out of the loadings must be out of the factors too, so donors choose.
             model = self._best(problem, list(range(min(largest, _MAX_RANK) + 1)), "donors")
+            if model.unsettled_rank is not None:
+                notes["rank_search_stopped"] = (
+                    f"The fit with rank {model.unsettled_rank} did not converge, so only lower "
+                    "ranks were compared. Long runs of holes can cause this."
+                )
             if self.learn_from == "all":
                 model = self._best(problem, [model.factors.shape[1]], "all")
         details = coefficient_details(problem, model.coefficients)
@@ -100,6 +107,7 @@ class IFE:
             model.counterfactual,
             tuning={"rank": model.factors.shape[1]},
             details=details,
+            notes=notes,
             warnings={} if model.converged else {"not_converged": warning},
         )
 
@@ -115,7 +123,7 @@ class IFE:
         for rank in ranks:
             found = fit_factors(start, holes, basis.rows, effects, rank, *_EFFORT[learn_from])
             if best is not None and not found.converged:
-                break
+                return best._replace(unsettled_rank=rank)
             coefficients = basis.coefficients(found.coordinates)
             explained = (
                 np.zeros(problem.matrix.shape)

@@ -2,17 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats
+from panelsc.arrays import Floats, Ints
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Estimator, Fit, Problem
+from panelsc.estimators.batch import Batch, Pool
 from panelsc.estimators.declarations import fill_options
 from panelsc.options import check_choice, check_flag, check_positive, settle_counts
 from panelsc.solvers.low_rank.filling import fill_holes, spectrum
 from panelsc.solvers.regression.denoised import Choice, DenoisedRegression
+from panelsc.solvers.regression.denoised_stack import predict_stack
 
 _MAX_RANK = 20
 # The paper allows any value between 0.1 and 1.
@@ -86,6 +89,37 @@ class Robust:
 
     def fit(self, problem: Problem) -> Fit:
         return self.denoise(problem, need_error=False).fit
+
+    def batch(self, pool: Pool) -> Batch | None:
+        is_plain = self.threshold is None and self.blocks is None and self.regression != "lasso"
+        return (
+            Batch(partial(self._refit, pool), pool.room(pool.outcomes.size)) if is_plain else None
+        )
+
+    def _refit(self, pool: Pool, absent: Ints, targets: Ints) -> Floats:
+        places = pool.present(absent).nonzero()[1].reshape(len(absent), -1)
+        donors = pool.outcomes[places.repeat(targets.shape[1], axis=0)]
+        before = pool.outcomes[targets.ravel()][:, pool.known]
+        centre, scale = np.zeros((len(before), 1)), np.ones((len(before), 1))
+        if self.rescale:
+            low = np.minimum(donors.min(axis=(1, 2)), before.min(axis=1))[:, None]
+            high = np.maximum(donors.max(axis=(1, 2)), before.max(axis=1))[:, None]
+            centre, scale = (high + low) / 2, np.where(high > low, (high - low) / 2, 1.0)
+        scaled = (donors - centre[..., None]) / scale[..., None]
+        penalty = 0.0 if self.regression == "ols" else self.penalty
+        ranks = range(
+            self.rank or 1, (self.rank or min(*donors.shape[1:], before.shape[1], _MAX_RANK)) + 1
+        )
+        paths = centre + scale * predict_stack(
+            scaled, (before - centre) / scale, pool.known, ranks, penalty
+        )
+        for fit in np.flatnonzero(np.isnan(paths[:, 0])):
+            target = np.full((1, len(pool.known)), np.nan)
+            target[0, pool.known] = before[fit]
+            paths[fit] = self.fit(Problem(donors[fit], target, pool.treated[None])).counterfactual[
+                0
+            ]
+        return paths.reshape(*targets.shape, -1)
 
     def freeze(self, tuning: Mapping[str, Any]) -> Estimator:
         """A threshold goes on deciding the rank."""

@@ -6,11 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from panelsc.arrays import Floats
+from panelsc.arrays import Floats, Ints
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
+from panelsc.estimators.batch import Batch, Pool
 from panelsc.estimators.double_difference import DoubleDifference
 from panelsc.options import check_positive
+from panelsc.solvers.simplex.fewer_rows import FewerRows
 from panelsc.solvers.simplex.least_squares import simplex_least_squares
+from panelsc.solvers.simplex.many_ridges import RidgedPoints
 from panelsc.solvers.simplex.ridge import ridge_simplex
 
 
@@ -66,10 +69,44 @@ class SDID(DoubleDifference):
             weights, times, {"zeta": zeta}, {"time_weights": Detail(time_weights, ("period",))}
         )
 
+    def batch(self, pool: Pool) -> Batch:
+        size = pool.room(len(pool.outcomes) + int(pool.known.sum()) ** 2) * len(pool.sizes)
+        return Batch(_Refits(pool, self.zeta), min(size, 64), threads=True)
+
     def _zeta(self, before: Floats, cells: int) -> float:
         changes = np.diff(before)
         noise = changes.std(ddof=1) if changes.size > 1 else 0.0
         return float(cells**0.25 * noise) if self.zeta is None else self.zeta
+
+
+class _Refits:
+    def __init__(self, pool: Pool, zeta: float | None) -> None:
+        self._pool, self._zeta, self._before = pool, zeta, pool.outcomes[:, pool.known]
+        self._centred = _centred(self._before.T).T
+        self._units = RidgedPoints(self._centred)
+        after = pool.outcomes[:, pool.treated].mean(axis=1, keepdims=True)
+        self._times = FewerRows(self._before - after)
+        changes = np.diff(self._before)
+        self._drifts, self._spreads = changes.mean(axis=1), changes.var(axis=1)
+
+    def __call__(self, absent: Ints, targets: Ints) -> Floats:
+        pool, before, present = self._pool, self._before, self._pool.present(absent)
+        means = np.average(self._centred[targets], 1, pool.sizes)
+        weights = self._units.weights(means, present, self._zetas(present) ** 2 * before.shape[1])
+        paths = (weights @ pool.outcomes)[:, None]
+        return (
+            paths
+            + (before[targets] - paths[:, :, pool.known]) @ self._times.weights(absent)[..., None]
+        )
+
+    def _zetas(self, present: np.ndarray) -> Floats:
+        if self._zeta is not None:
+            return np.full(len(present), float(self._zeta))
+        donors, cells = present[0].sum(), self._pool.treated.sum() * len(self._pool.sizes)
+        apart = self._drifts - (present @ self._drifts / donors)[:, None]
+        count = donors * (self._before.shape[1] - 1)
+        variances = np.sum(present * (self._spreads + apart**2), axis=1) / donors
+        return cells**0.25 * np.sqrt(variances * count / max(count - 1, 1))
 
 
 def _weigh(

@@ -14,7 +14,9 @@ from panelsc.estimators.base import Estimator
 from panelsc.estimators.dispatch import estimate
 from panelsc.inference.assignments import choose_assignments, other_assignments
 from panelsc.inference.effects import Effects, Timeline, measure
-from panelsc.inference.refits import refit_each
+from panelsc.inference.refits import Refit, Refits, refit_each
+from panelsc.inference.shared_refits import refit_together
+from panelsc.progress import PLACEBOS
 from panelsc.solvers.low_rank.filling import two_way_fill
 
 SPARSE = "sparse_donors"
@@ -176,7 +178,11 @@ def _run(
     n_jobs: int | None,
 ) -> Placebos:
     """The fits' gaps are from `outcomes`, but for the roles' `unseen` cells."""
-    fits, remarks = refit_each(estimator, partial(_reassign, panel, pool), ways, "Placebos", n_jobs)
+    if (shared := refit_together(estimator, panel.design, pool, ways, n_jobs)) is not None:
+        fits, remarks = Refits({at: Refit(one, None, {}) for at, one in enumerate(shared)}, {})
+    else:
+        build = partial(_reassign, panel, pool)
+        fits, remarks = refit_each(estimator, build, ways, PLACEBOS, n_jobs)
     if sparse:
         note = f"{sparse} of the donors cannot serve as placebos, because of holes."
         remarks = {SPARSE: note} | remarks

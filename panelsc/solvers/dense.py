@@ -34,3 +34,20 @@ def backward(lower: Floats, vector: Floats, size: int) -> None:
         vector[i] /= lower[i, i]
         for k in range(i):
             vector[k] -= lower[i, k] * vector[i]
+
+
+@helper
+def delete_row(lower: Floats, row: int, size: int) -> None:
+    """Turn a factor into that of its matrix without one row and column, by rotations."""
+    for i in range(row, size - 1):
+        for j in range(i + 2):
+            lower[i, j] = lower[i + 1, j]
+    for k in range(row, size - 1):
+        length = math.sqrt(lower[k, k] * lower[k, k] + lower[k, k + 1] * lower[k, k + 1])
+        cosine, sine = lower[k, k] / length, lower[k, k + 1] / length
+        for i in range(k, size - 1):
+            left, right = lower[i, k], lower[i, k + 1]
+            lower[i, k], lower[i, k + 1] = (
+                cosine * left + sine * right,
+                cosine * right - sine * left,
+            )

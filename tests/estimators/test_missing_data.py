@@ -5,7 +5,9 @@ from numpy.testing import assert_allclose
 from methods import quick_fit
 from panels import factor_panel, prop99_model, prop99_wide, wide_model
 from panelsc import PanelSCError
+from panelsc.estimators import ife
 from panelsc.estimators.registry import methods_with
+from panelsc.solvers.low_rank import factor_model
 from panelsc.solvers.low_rank.filling import fill_holes
 
 
@@ -66,3 +68,23 @@ def test_donors_that_enter_late_or_leave_early_are_not_placebos(method):
     assert res.pvalue == pytest.approx(1 / 11)
     assert "2 of the donors cannot serve" in res.placebo().notes[0]
     assert res.worst_case_bounds().att[0] > 0
+
+
+@pytest.mark.parametrize("effects", ["two-way", "unit", "time", "none"])
+def test_compiled_rounds_end_where_the_plain_ones_do(effects, monkeypatch):
+    wide = factor_panel(units=20, noise=0.2)
+    wide.iloc[:7, 3:6] = wide.iloc[17:, 8] = np.nan
+    found = []
+    for patience in (1, 10**6):
+        monkeypatch.setattr(factor_model, "_PATIENCE", patience)
+        found.append(wide_model(wide).fit("ife", rank=1, effects=effects).counterfactual)
+    np.testing.assert_allclose(*found, atol=1e-5)
+
+
+def test_a_rank_search_that_was_cut_short_says_so(monkeypatch):
+    wide = factor_panel()
+    wide.iloc[:7, 3] = np.nan
+    monkeypatch.setitem(ife._EFFORT, "donors", (1e-7, 2))
+    res = wide_model(wide).fit("ife")
+    assert res.tuning["rank"] == 0
+    assert "rank 1 did not converge" in res.diagnostics["rank_search_stopped"]

@@ -4,15 +4,35 @@ It is centred on the donors' mean path. Their scatter is widened, not equally in
 but by the covariance of a time series: a free level, white noise, and one persistent process.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
 
-from panelsc.arrays import Floats, Ints, Mask
+from panelsc.arrays import Floats, Ints, Mask, any_along, group_rows
 
 _PERSISTENCE, _LEVEL = 0.85, 100.0
 _NOISE_SHARES = (0.05, 0.5, 0.9)
 _STRENGTHS = np.logspace(-1.5, 1.5, 7)
+_SEASONS, _SEASON_SIZES, _SEASON_DECAY, _SEASONAL_ENOUGH = (4, 7, 12), (0.0, 0.3, 2.0), 0.95, 0.1
+
+
+class Task(NamedTuple):
+    """Predict the `targets` where they are NaN, and be judged on some donors' `post` periods.
+
+    `counted` is (judges, post periods), false where a donor's outcome was filled in.
+    """
+
+    donors: Floats
+    targets: Floats
+    post: Mask
+    judges: Ints
+    counted: Mask
+
+    @property
+    def known(self) -> Mask:
+        return any_along(~np.isnan(self.targets), 0)
 
 
 class TimeAwareFit(NamedTuple):
@@ -20,49 +40,122 @@ class TimeAwareFit(NamedTuple):
 
     paths: Floats
     errors: Floats
-    process: str
-    noise_share: float
-    strength: float
+    tuning: dict[str, Any]
 
 
-def fit_time_aware(
-    donors: Floats, targets: Floats, known: Mask, post: Mask, judges: Ints
-) -> TimeAwareFit:
-    """Choose the shape that best predicts `post` for each donor in `judges`, left out in turn."""
-    count, periods = donors.shape
+def fit_best_shape(task: Task) -> TimeAwareFit:
+    """Choose the shape that best predicts each judge, left out in turn."""
+    names, _, paths, errors = _try_shapes(task, 1.0, None)
+    best = int(np.linalg.norm(errors, axis=2).mean(axis=1).argmin())
+    process, share = names[best // len(_STRENGTHS)]
+    strength = float(_STRENGTHS[best % len(_STRENGTHS)])
+    tuning = {"process": process, "noise_share": share, "strength": strength}
+    return TimeAwareFit(paths[best], errors[best], tuning)
+
+
+def fit_mean_shape(task: Task, local: bool) -> TimeAwareFit:
+    """Average the shapes by how well they predict. If `local`, near donors count for more."""
+    season = find_season(task.donors[:, task.known])
+    _, weights, paths, errors = _try_shapes(task, _closeness(task) if local else 1.0, season)
+    losses = np.linalg.norm(errors, axis=2) @ weights[task.judges] ** (1 if local else 0.5)
+    shares = ((losses.min() + 1e-300) / (losses + 1e-300)) ** len(task.judges)
+    path, error = (np.average(one, 0, shares) for one in (paths, errors))
+    return TimeAwareFit(path, error, {} if season is None else {"season": season})
+
+
+def find_season(before: Floats) -> int | None:
+    """The lag, if any, at which the donors' own changes repeat most."""
+    changes = np.diff(before)
+    changes -= np.median(changes, axis=0)
+    changes -= changes.mean(axis=1, keepdims=True)
+    sizes = changes.std(axis=1, keepdims=True)
+    changes /= np.where(sizes > 1e-10 * np.abs(before).max(axis=1, keepdims=True), sizes, np.inf)
+    lags = [lag for lag in _SEASONS if before.shape[1] >= 2 * lag + 2]
+    repeats = {lag: float(np.mean(changes[:, lag:] * changes[:, :-lag])) for lag in lags}
+    best = max(repeats, key=repeats.__getitem__, default=None)
+    return best if best is not None and repeats[best] > _SEASONAL_ENOUGH else None
+
+
+def _closeness(task: Task) -> Floats:
+    """From each donor's mean squared distance to the targets, over the cells that they have."""
+    targets = task.targets[:, task.known]
+    counts, centre = np.sum(~np.isnan(targets), axis=0), np.nanmean(targets, axis=0)
+    squares = (task.donors[:, task.known] - centre) ** 2 + np.nanvar(targets, axis=0)
+    distances = np.sqrt(squares @ counts / counts.sum())
+    reach = max(np.quantile(distances, 0.25), 1e-4 * distances.max()) or 1.0
+    return 1 / (1 + (distances / reach) ** 2)
+
+
+def _try_shapes(
+    task: Task, closeness: Floats | float, season: int | None
+) -> tuple[list[tuple[str, float]], Floats, Floats, Floats]:
+    """Each kernel's name, the donors' weights, and each shape's paths and held-out errors."""
+    donors, known, post, judges = task.donors, task.known, task.post, task.judges
     changes = np.mean(np.diff((donors - donors.mean(axis=0))[:, known]) ** 2, axis=1)
-    changes += 0.1 * (np.median(changes) or changes.mean() or donors.var() or 1.0)
+    changes += 0.1 * (np.median(changes) or changes.mean() or donors[:, known].var() or 1.0)
     # Volatile donors say less about the shape.
-    weights = changes**-0.5 / np.mean(changes**-0.5)
-    centre, scale = weights @ donors / count, np.sqrt(weights @ changes)
-    deviations = (donors - centre) / scale
-    scatter = deviations.T * weights @ deviations
-    before, after = deviations[judges][:, known], deviations[judges][:, post]
-    best = None
+    weights = closeness * changes**-0.5 / np.mean(closeness * changes**-0.5)
+    centre, scale = weights @ donors / len(donors), np.sqrt(weights @ changes)
+    rooted = (donors - centre) * (np.sqrt(weights) / scale)[:, None]
+    scatter, deviations = rooted.T @ rooted, donors[judges] - centre
+    before, after, targets = deviations[:, known], deviations[:, post], task.targets - centre
+    patterns = group_rows(~np.isnan(targets))
+    names, paths, errors = [], [], []
+    for name, kernel in _kernels(donors.shape[1], season):
+        shapes, found = _Shapes(scatter, kernel, known), np.empty((len(_STRENGTHS), *targets.shape))
+        predicted, norms = shapes.predict(before, post)
+        spare = 1 - weights[judges] * (1 / len(donors) + norms / scale**2)
+        errors.append((after - predicted) * task.counted / np.maximum(spare, 1e-15)[..., None])
+        for seen, rows in patterns:
+            own = shapes if np.array_equal(seen, known) else _Shapes(scatter, kernel, seen)
+            found[:, rows] = own.paths(targets[rows][:, seen])
+        names.append(name)
+        paths.append(centre + found)
+    return names, weights, np.concatenate(paths), np.concatenate(errors)
+
+
+class _Shapes:
+    """``scatter + strength * kernel`` for every strength, from one decomposition.
+
+    Results have a leading axis for the strengths.
+    """
+
+    def __init__(self, scatter: Floats, kernel: Floats, known: Mask) -> None:
+        scatter, kernel, self._known = scatter[known], kernel[known], known
+        values, self._vectors = eigh(scatter[:, known], kernel[:, known], check_finite=False)
+        self._inverses = 1 / (np.maximum(values, 0) + _STRENGTHS[:, None])
+        self._rest = [self._vectors.T @ one[:, ~known] for one in (scatter, kernel)]
+
+    def predict(self, values: Floats, periods: Mask) -> tuple[Floats, Floats]:
+        """Some unknown `periods` of each row, and its squared norm in the ellipsoid."""
+        scatter, kernel = (one[:, periods[~self._known]] for one in self._rest)
+        slopes = (scatter + _STRENGTHS[:, None, None] * kernel) * self._inverses[:, :, None]
+        coordinates = values @ self._vectors
+        return coordinates @ slopes, self._inverses @ coordinates.T**2
+
+    def paths(self, values: Floats) -> Floats:
+        paths = np.empty((len(_STRENGTHS), len(values), len(self._known)))
+        paths[..., ~self._known] = self.predict(values, ~self._known)[0]
+        solved = (values @ self._vectors * self._inverses[:, None]) @ self._vectors.T
+        paths[..., self._known] = values - solved / (self._inverses @ self._vectors.T**2)[:, None]
+        return paths
+
+
+def _kernels(periods: int, season: int | None) -> Iterator[tuple[tuple[str, float], Floats]]:
+    lags, seasonal = np.abs(np.arange(periods) - np.arange(periods)[:, None]), 0.0
+    if season is not None:
+        seasonal = _SEASON_DECAY ** (lags / season) * (lags % season == 0)
     for process, covariance in _processes(periods).items():
         for share in _NOISE_SHARES:
-            kernel = _LEVEL + share * np.eye(periods) / 2 + (1 - share) * covariance
-            shapes = (scatter + _STRENGTHS[:, None, None] * kernel)[:, :, known]
-            solved = np.linalg.solve(shapes[:, known], before.T[None])
-            spare = 1 - weights[judges] * (1 / count + np.einsum("gtj,jt->gj", solved, before))
-            errors = (after.T - shapes[:, post] @ solved) / spare[:, None]
-            scores = np.linalg.norm(errors, axis=1).mean(axis=1)
-            pick = scores.argmin()
-            if best is None or scores[pick] < best[0]:
-                best = scores[pick], shapes[pick], errors[pick].T, process, share, _STRENGTHS[pick]
-    assert best is not None
-    _, shape, errors, process, share, strength = best
-    precision = np.linalg.inv(shape[known])
-    solved = (targets - centre)[:, known] @ precision
-    paths = centre + solved @ shape.T
-    paths[:, known] -= solved / precision.diagonal()
-    return TimeAwareFit(paths, scale * errors, process, share, float(strength))
+            kernel = _LEVEL + share * (lags == 0) / 2 + (1 - share) * covariance
+            for size in _SEASON_SIZES[: 1 if season is None else None]:
+                yield (process, share), kernel + size * seasonal
 
 
 def _processes(periods: int) -> dict[str, Floats]:
     """Covariances of three series whose changes have unit variance."""
     steps = np.arange(periods)
-    decay = _PERSISTENCE ** np.abs(steps - steps[:, None])
+    decay = (_PERSISTENCE**steps)[np.abs(steps - steps[:, None])]
     return {
         "mean-reverting": decay / (2 * (1 - _PERSISTENCE)),
         "random walk": np.minimum(steps, steps[:, None]) + 1.0,

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from panelsc.arrays import Floats
+from panelsc.arrays import Floats, Ints
 
 # Relative to the largest squared singular value. The vanishing one stands for no penalty.
-_VANISHING, _RIDGE_GRID = 1e-13, np.logspace(-8, -0.5, 16)
+_VANISHING, RIDGE_GRID = 1e-13, np.logspace(-8, -0.5, 16)
 _LASSO_GRID = np.logspace(-0.5, -5, 10)
 _MAX_LASSO_ORIGINS = 20
 
@@ -18,6 +18,30 @@ class Choice(NamedTuple):
     rank: int
     penalty: float
     error: float
+
+
+def first_origin(periods: int) -> int:
+    return max(periods // 4, 1)
+
+
+def chained_errors(features: Floats, targets: Floats, ranks: range, penalties: Floats) -> Floats:
+    """(regressions, ranks, penalties) for a stack of ridge regressions."""
+    from panelsc.solvers.regression.forward_chaining import ridge_errors
+
+    rows = np.ascontiguousarray(np.dstack([features[:, :, : ranks[-1]], targets]))
+    sizes = np.sum(features[:, :, 0] ** 2, axis=1, keepdims=True)
+    penalties = np.maximum(penalties, _VANISHING * np.where(sizes > 0, sizes, 1.0))
+    first = first_origin(targets.shape[1])
+    errors = [ridge_errors(*pair, first) for pair in zip(rows, penalties, strict=True)]
+    return np.array(errors)[:, ranks[0] - 1 :]
+
+
+def pick(errors: Floats, penalties: Floats, origins: int) -> tuple[Ints, Ints]:
+    """For each regression, the places of its rank and its penalty."""
+    by_penalty = errors.min(axis=1)
+    close = by_penalty <= by_penalty.min(axis=1, keepdims=True) * (1 + (2 / origins) ** 0.5)
+    columns = (penalties * close).argmax(axis=1)
+    return errors[np.arange(len(errors)), :, columns].argmin(axis=1), columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,21 +62,15 @@ class DenoisedRegression:
         The errors are few, so take the strongest penalty that comes within a standard error of
         the best, and the best rank for it.
         """
-        first, penalties = max(len(self.target) // 4, 1), self._penalties(penalty)
+        first, penalties = first_origin(len(self.target)), self._penalties(penalty)
         if self.kind == "lasso":
             errors = np.array([self._lasso_errors(rank, penalties, first) for rank in ranks])
         else:
-            from panelsc.solvers.regression.forward_chaining import ridge_errors
-
-            rows = np.empty((len(self.target), ranks[-1] + 1))
-            rows[:, :-1], rows[:, -1] = self.features[:, : ranks[-1]], self.target
-            floor = _VANISHING * (self._size or 1.0)
-            errors = ridge_errors(rows, np.maximum(penalties, floor), first)[ranks[0] - 1 :]
-        by_penalty = errors.min(axis=0)
-        close = by_penalty <= by_penalty.min() * (1 + (2 / (len(self.target) - first)) ** 0.5)
-        column = int((penalties * close).argmax())
-        row = int(errors[:, column].argmin())
-        return Choice(ranks[row], float(penalties[column]), float(errors[row, column]))
+            errors = chained_errors(self.features[None], self.target[None], ranks, penalties[None])[
+                0
+            ]
+        row, column = pick(errors[None], penalties[None], len(self.target) - first)
+        return Choice(ranks[row[0]], float(penalties[column[0]]), float(errors[row[0], column[0]]))
 
     def weights(self, rank: int, penalty: float) -> Floats:
         features = self.features[:, :rank]
@@ -61,8 +79,8 @@ class DenoisedRegression:
             return self._lasso(rank, np.append(grid[grid > penalty], penalty), len(features))[-1]
         if penalty <= _VANISHING * self._size:
             return self.left[:, :rank] @ np.linalg.lstsq(features, self.target, rcond=None)[0]
-        solved = dposv(self.information(rank, penalty), self.target.dot(features))[1]
-        return self.left[:, :rank].dot(solved)
+        solved = dposv(self.information(rank, penalty), self.target @ features)[1]
+        return self.left[:, :rank] @ solved
 
     def information(self, rank: int, penalty: float) -> Floats:
         features = self.features[:, :rank]
@@ -78,7 +96,7 @@ class DenoisedRegression:
         if self.kind == "ols" or given is not None:
             return np.array([given or 0.0], dtype=float)
         if self.kind == "ridge":
-            return _RIDGE_GRID * (self._size or 1.0)
+            return RIDGE_GRID * (self._size or 1.0)
         return _LASSO_GRID * (2 * np.abs(self.left @ (self.target @ self.features)).max() or 1.0)
 
     def _lasso(self, rank: int, penalties: Floats, periods: int) -> Floats:

@@ -30,10 +30,10 @@ class Augmentation:
 
     def __init__(self, donors: Floats) -> None:
         self._donors, self._is_long = donors, donors.shape[1] > 1.5 * len(donors)
-        squares, self._vectors = np.linalg.eigh(
-            donors @ donors.T if self._is_long else donors.T @ donors
-        )
+        self._gram = donors @ donors.T if self._is_long else donors.T @ donors
+        squares, self._vectors = np.linalg.eigh(self._gram)
         self._squares = np.maximum(squares, 0)
+        self._scores = donors.T @ self._vectors if self._is_long else self._vectors
 
     def correction(self, imbalance: Floats, penalty: float) -> Floats:
         """What to add to the weights."""
@@ -49,27 +49,31 @@ class Augmentation:
         As in augsynth, the last column is never held out.
         """
         donors, penalties = self._donors, _GRID * (self._squares[-1] or 1.0)
-        weights, inverses = (
-            _weights_by_fold(donors, target),
-            1 / (self._squares[:, None] + penalties),
-        )
+        weights, inverses = self._weights_by_fold(target), 1 / (self._squares[:, None] + penalties)
         if not self._is_long:
             held_out, imbalances = self._vectors[:-1], target - weights @ donors
             errors = (held_out * (imbalances @ self._vectors)) @ inverses / (held_out**2 @ inverses)
             return Folds(penalties, errors**2)
-        scores = donors.T @ self._vectors
-        held_out = scores[:-1]
+        held_out, used = self._scores[:-1], weights.any(axis=0)
         own = target[:-1] - np.einsum("tj,jt->t", weights, donors[:, :-1])
-        moments = target @ scores - weights @ self._vectors * self._squares
+        moments = target @ self._scores - weights[:, used] @ (self._vectors[used] * self._squares)
         errors = (own[:, None] - (held_out * moments) @ inverses) / (1 - held_out**2 @ inverses)
         return Folds(penalties, errors**2)
 
+    def _weights_by_fold(self, target: Floats) -> Floats:
+        from panelsc.solvers.simplex.paths import leave_period_out
+        from panelsc.solvers.simplex.wolfe import leave_column_out
 
-def _weights_by_fold(donors: Floats, target: Floats) -> Floats:
-    from panelsc.solvers.simplex.paths import leave_period_out
-
-    points, start, _ = starting_point(donors.T, target)
-    weights = np.empty((len(target) - 1, len(donors)))
-    if not leave_period_out(points, start, weights):
-        raise PanelSCError("Cross-validation of the ridge penalty did not finish. Give penalty=.")
-    return weights
+        points, start, scale = starting_point(self._donors.T, target)
+        weights = np.empty((len(target) - 1, len(points)))
+        # The shared Gram matrix is moved to the target, unless that would cancel most of it.
+        if self._is_long and self._squares[-1] < 1e3 * len(points) * scale**2:
+            products = self._donors @ target - target @ target / 2
+            gram = (self._gram - products - products[:, None]) / scale**2
+            if leave_column_out(gram, points.T.copy(), start.copy(), weights):
+                return weights
+        if not leave_period_out(points, start, weights):
+            raise PanelSCError(
+                "Cross-validation of the ridge penalty did not finish. Give penalty=."
+            )
+        return weights

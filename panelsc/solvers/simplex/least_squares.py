@@ -49,25 +49,24 @@ def _minimise(columns: Floats, target: Floats) -> tuple[Floats, Floats, Floats]:
     system, right = np.empty((len(target) + 1, columns.shape[1])), np.zeros(len(target) + 1)
     offsets = np.subtract(columns, target[:, None], out=system[:-1])
     system[-1] = right[-1] = 1.0
-    lengths = np.sqrt(np.add.reduce(offsets * offsets))
+    lengths = np.linalg.norm(offsets, axis=0)
     scale = _typical(lengths)
     offsets /= scale
     lengths = lengths / scale + 1e-3
     # Some SciPy versions' nnls stops short without saying so, so every answer is checked.
     for solve, tolerance in ((_nnls, _ZERO / 10), (_bvls, _CLOSE_ENOUGH)):
         weights = solve(system, right)
-        weights /= np.add.reduce(weights)
-        residual = offsets.dot(weights)
-        slack = (residual.dot(offsets) - residual.dot(residual)) / (lengths * lengths.dot(weights))
-        if slack[slack.argmin()] > -tolerance:
+        weights /= weights.sum()
+        residual = offsets @ weights
+        slack = (residual @ offsets - residual @ residual) / (lengths * (lengths @ weights))
+        if slack.min() > -tolerance:
             return offsets, weights, slack
     raise PanelSCError("The solver for the donor weights did not reach the optimum.")
 
 
 def _typical(lengths: Floats) -> float:
     """The median of the lengths that are not mere rounding error."""
-    ordered = lengths.copy()
-    ordered.sort()
+    ordered = np.sort(lengths)
     first = ordered.searchsorted(1e-12 * ordered[-1])
     return float(ordered[(first + len(ordered)) // 2]) or 1.0
 

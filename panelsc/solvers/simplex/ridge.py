@@ -21,7 +21,7 @@ def ridge_simplex(columns: Floats, target: Floats, penalty: float) -> Floats:
     rows, count = columns.shape
     system, goal = np.empty((rows + 1, count)), np.zeros(rows + 1)
     offsets = np.subtract(columns, target[:, None], out=system[:-1]).ravel()
-    size = offsets.dot(offsets) / count
+    size = offsets @ offsets / count
     if penalty <= 1e-10 * size or size == 0:
         return simplex_least_squares(columns, target).weights
     offsets /= math.sqrt(size)
@@ -29,19 +29,19 @@ def ridge_simplex(columns: Floats, target: Floats, penalty: float) -> Floats:
     ridge, dual, value = penalty / size, np.zeros(rows + 1), 0.0
     block, active = system, system[-1] > 0
     for _ in range(_MAX_STEPS):
-        curvature = block.dot(block.T)
-        curvature.ravel()[:: rows + 2] += ridge
+        curvature = block @ block.T
+        curvature[np.diag_indices(rows + 1)] += ridge
         trial = dposv(curvature.T, goal, overwrite_a=True)[1]
-        scores = trial.dot(system)
+        scores = trial @ system
         multiple, changed = np.maximum(scores, 0), scores[(scores > 0) != active]
-        if changed.dot(changed) < 1e-26:
-            return multiple / np.add.reduce(multiple)
+        if changed @ changed < 1e-26:
+            return multiple / multiple.sum()
         for _ in range(50):
-            found = (ridge * trial.dot(trial) + multiple.dot(multiple)) / 2 - trial[-1]
+            found = (ridge * trial @ trial + multiple @ multiple) / 2 - trial[-1]
             if found < value:
                 break
             trial = (trial + dual) / 2
-            multiple = np.maximum(trial.dot(system), 0)
+            multiple = np.maximum(trial @ system, 0)
         dual, active, value = trial, multiple > 0, found
-        block = system.compress(active, axis=1)
+        block = system[:, active]
     raise PanelSCError("The solver for the penalised donor weights did not finish.")

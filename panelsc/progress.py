@@ -1,0 +1,60 @@
+"""Tell the user how a run is going: a bar on a terminal, and a notice anywhere if it is long."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+PLACEBOS = "Placebos"
+_BAR_DELAY, _LONG_RUN = 1.0, 30.0
+# Seconds of work from which to judge the pace, and for one task that alone decides it.
+_ENOUGH, _PLAINLY_SLOW = 1.0, 10.0
+
+
+class Progress:
+    def __init__(self, total: int, label: str, workers: int, bar: Any) -> None:
+        self._total, self._label, self._workers, self._bar = total, label, workers, bar
+        self._done, self._reports, self._timed, self._seconds, self._told = 0, 0, 0, 0.0, False
+
+    def record(self, count: int, seconds: float) -> None:
+        """So many more tasks are done, and took one worker so long."""
+        self._done, self._reports = self._done + count, self._reports + 1
+        if self._bar is not None:
+            self._bar.update(self._done - self._bar.n)
+        # A worker's first task may include loading a solver.
+        if self._reports > self._workers or seconds > _PLAINLY_SLOW:
+            self._timed, self._seconds = self._timed + count, self._seconds + seconds
+        if self._seconds >= _ENOUGH and not self._told and self._done < self._total:
+            expected = self._seconds / self._timed * self._total / self._workers
+            if expected > _LONG_RUN and sys.stderr is not None:
+                self._told = True
+                print(self._notice(expected), file=sys.stderr, flush=True)
+
+    def advance(self, fraction: float) -> None:
+        if self._bar is not None:
+            self._bar.update(min(fraction, self._bar.total - self._bar.n))
+
+    def _notice(self, seconds: float) -> str:
+        time = f"{seconds:.0f} seconds"
+        if seconds >= 120:
+            time = (
+                f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.1f} hours"
+            )
+        fewer = ", and max_placebos= runs fewer" if self._label == PLACEBOS else ""
+        return (
+            f"panelsc: this run ({self._label.lower()}) will take about {time}. "
+            f"n_jobs=-1 uses every core{fewer}."
+        )
+
+
+@contextmanager
+def show_progress(total: int, label: str, workers: int) -> Iterator[Progress]:
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    if not (in_notebook or (sys.stderr is not None and sys.stderr.isatty())):
+        yield Progress(total, label, workers, None)
+        return
+    from tqdm import tqdm
+
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=total, desc=label, delay=_BAR_DELAY, leave=False, bar_format=layout) as bar:
+        yield Progress(total, label, workers, bar)

@@ -1,0 +1,70 @@
+"""Least squares on the simplex for many targets, each without some of the same points."""
+
+import numpy as np
+
+from panelsc.arrays import Floats, Mask
+from panelsc.solvers.simplex.least_squares import simplex_least_squares
+
+# Fits times cells. Below this the plain solver is done before the compiled one would have loaded.
+_WORTH_COMPILING = 2e7
+_MAX_ROUNDS = 200
+# The plain solver counts a slack below 1e-11 as a tie.
+_CLEAR, _OPTIMAL = 1e-9, 1e-12
+
+
+class NearestPoints:
+    """`points` has a row for each donor. `n_fits` is how many fits are to come in all."""
+
+    def __init__(self, points: Floats, n_fits: int) -> None:
+        self._points, self.is_compiled = points, n_fits * points.size > _WORTH_COMPILING
+        if self.is_compiled:
+            self._centre = np.median(points, axis=0)
+            self._centred = np.ascontiguousarray(points - self._centre)
+            self._squares = np.sum(self._centred**2, axis=1)
+
+    def weights(self, targets: Floats, present: Mask) -> Floats:
+        """As `simplex_least_squares` would give for each target, on its `present` points."""
+        weights, solved = np.zeros(present.shape), np.zeros(len(targets), dtype=bool)
+        if self.is_compiled:
+            solved = self._solve(np.ascontiguousarray(targets - self._centre), present, weights)
+            weights[~solved] = 0
+        for fit in np.flatnonzero(~solved):
+            columns = self._points[present[fit]].T
+            weights[fit, present[fit]] = simplex_least_squares(columns, targets[fit]).weights
+        return weights
+
+    def _solve(self, targets: Floats, present: Mask, weights: Floats) -> Mask:
+        """Fill in `weights`, and say which are certainly the one optimum.
+
+        One product prices every point for every fit. No points-by-points matrix is formed.
+        """
+        from panelsc.solvers.simplex.wolfe import improve
+
+        points, gaps = self._centred, np.empty(targets.shape)
+        squares = self._squares + np.sum(targets**2, axis=1, keepdims=True)
+        lengths = np.sqrt(np.maximum(squares - 2 * targets @ points.T, 1e-12 * squares + 1e-300))
+        nearness = present / lengths
+        floors = _OPTIMAL / nearness.max(axis=1)
+        fits, merits, trusted = np.arange(len(targets)), nearness, np.ones(len(targets), bool)
+        for _ in range(_MAX_ROUNDS):
+            trusted[fits] = improve(points, targets, fits, merits, weights, gaps)
+            fits = fits[trusted[fits]]
+            merits = _gains(points, targets[fits], gaps[fits])
+            merits *= nearness[fits]
+            is_open = merits.max(axis=1) > floors[fits]
+            if not is_open.any():
+                break
+            fits, merits = fits[is_open], merits[is_open]
+        weights[~trusted], gaps[~trusted] = nearness[~trusted], 0
+        lengths += 1e-3 * np.median(lengths[:, :: len(points) // 100 + 1], axis=1, keepdims=True)
+        reach = np.sum(weights * lengths, axis=1, keepdims=True)
+        slack = -_gains(points, targets, gaps) / (lengths * reach)
+        is_clear = np.where(weights > 0, np.abs(slack) < _OPTIMAL, (slack > _CLEAR) | ~present)
+        return is_clear.all(axis=1) & (weights >= 0).all(axis=1) & trusted
+
+
+def _gains(points: Floats, targets: Floats, gaps: Floats) -> Floats:
+    """Half the rate at which each fit's squared gap falls as it moves towards each point."""
+    gains = -gaps @ points.T
+    gains += np.sum(gaps * (targets + gaps), axis=1, keepdims=True)
+    return gains

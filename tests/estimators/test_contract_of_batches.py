@@ -1,0 +1,136 @@
+"""What an estimator that does many refits at once must do."""
+
+import subprocess
+import sys
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from panels import T0, factor_panel, wide_model
+from panelsc.estimators import REGISTRY, Classic
+from panelsc.estimators.batch import Pool
+from panelsc.estimators.declarations import can_batch
+from panelsc.inference import placebo
+from panelsc.solvers.simplex import many_ridges, many_targets
+
+METHODS = [name for name, kind in REGISTRY.items() if can_batch(kind())]
+OPTIONS = [(method, {}) for method in METHODS] + [
+    ("sdid", {"zeta": 0.3}),
+    ("sdid", {"zeta": 0}),
+    ("augmented", {"penalty": 2.0, "fixed_effects": True}),
+    ("augmented", {"penalty": np.inf}),
+    ("robust", {"rank": 2, "regression": "ols", "rescale": False}),
+    ("robust", {"penalty": 0.01}),
+    ("auto", {"members": ["local", "classic"]}),
+]
+
+
+def with_ties():
+    """A twin, an exact mix of two others, and a unit a thousand times the rest."""
+    wide = factor_panel(units=9, noise=0.3)
+    twin = wide["u02"] + 3.0 * (wide.index >= T0)
+    return wide.assign(
+        twin=twin, mix=(wide["u03"] + wide["u04"]) / 2, huge=1e3 * wide["u05"] ** 0.9
+    )
+
+
+STUDIES = {
+    "one": lambda: wide_model(factor_panel(noise=0.3)),
+    "ties": lambda: wide_model(with_ties()),
+    "inside the hull": lambda: wide_model(factor_panel(units=25, periods=7, noise=0.3), t0=2004),
+    "long": lambda: wide_model(factor_panel(units=8, periods=40, noise=0.3), t0=2035),
+    "staggered": lambda: wide_model(
+        factor_panel(noise=0.3),
+        treated={"u00": 2014, "u01": 2014, "u02": 2017},
+        t0=None,
+        weights={"u00": 1, "u01": 3, "u02": 2},
+    ),
+    "some periods": lambda: wide_model(factor_panel(noise=0.3), fit_periods=range(2003, 2014)),
+}
+
+
+@pytest.fixture(params=["plain", "as for large studies"])
+def solvers(request, monkeypatch):
+    if request.param != "plain":
+        monkeypatch.setattr(many_targets, "_WORTH_COMPILING", 0)
+        monkeypatch.setattr(many_ridges, "_FEW_PRODUCTS", 0)
+
+
+@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize(("method", "options"), OPTIONS)
+def test_shared_refits_equal_those_made_one_by_one(method, options, study, solvers, monkeypatch):
+    taken, route = [], placebo.refit_together
+
+    def gaps(replacement):
+        monkeypatch.setattr(placebo, "refit_together", replacement)
+        return (
+            STUDIES[study]()
+            .fit(method, **options)
+            .placebo(max_placebos=12 - 8 * (method == "auto"))
+            .gaps
+        )
+
+    shared = gaps(lambda *given: taken.append(route(*given)) or taken[-1])
+    assert taken[0] is not None or (method, study) == ("robust", "some periods")
+    alone = gaps(lambda *given: None)
+    sizes = np.maximum(alone.abs().max(), 1)
+    assert_allclose(shared / sizes, alone / sizes, atol=1e-8, rtol=0)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_placebo_cannot_see_its_own_post_period(method, solvers):
+    outcomes, known = factor_panel(noise=0.3).to_numpy().T, np.arange(20) < 16
+    changed = outcomes.copy()
+    changed[3, ~known] = [1e3, -30, 0, 42]
+    own, other = (
+        REGISTRY[method]()
+        .batch(Pool(one, known, ~known, np.ones(1), 13))
+        .refit(*[np.array([[3]])] * 2)
+        for one in (outcomes, changed)
+    )
+    assert_allclose(other, own, atol=1e-8, rtol=0)
+
+
+def test_many_donors_are_solved_without_falling_back(monkeypatch):
+    points = np.random.default_rng(0).normal(size=(300, 40)).cumsum(axis=1)
+    present = ~np.eye(300, dtype=bool)[:20]
+    expected = many_targets.NearestPoints(points, 1).weights(points[:20], present)
+    monkeypatch.delattr(many_targets, "simplex_least_squares")
+    found = many_targets.NearestPoints(points, 10**6).weights(points[:20], present)
+    assert_allclose(found, expected, atol=1e-10)
+
+
+def test_a_subclass_that_fits_otherwise_is_refitted_by_its_own_fit():
+    @dataclass(frozen=True)
+    class Shifted(Classic):
+        def fit(self, problem):
+            found = super().fit(problem)
+            return replace(found, counterfactual=found.counterfactual + 1)
+
+    model = wide_model(factor_panel())
+    assert_allclose(model.fit(Shifted()).placebo().gaps, model.fit().placebo().gaps - 1, atol=1e-9)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_shared_refits_do_not_depend_on_the_workers(method, monkeypatch):
+    monkeypatch.setattr(Pool, "room", lambda *_: 2)
+    first, second = (STUDIES["staggered"]().fit(method) for _ in range(2))
+    assert_array_equal(
+        first.placebo(max_placebos=5).gaps, second.placebo(max_placebos=5, n_jobs=2).gaps
+    )
+
+
+QUICKSTART = """
+import sys, panelsc
+model = panelsc.SyntheticControl.from_formula(
+    "cigsale ~ state + year", panelsc.datasets.prop99(), treated="California", t0=1989)
+for method in ("classic", "sdid", "auto"):
+    str(model.fit(method).summary())
+sys.exit("numba" in sys.modules)
+"""
+
+
+def test_a_small_study_does_not_load_numba():
+    assert subprocess.run([sys.executable, "-c", QUICKSTART], check=False).returncode == 0
