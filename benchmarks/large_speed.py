@@ -73,7 +73,7 @@ def panelkit_fit(row):
     if estimator is None:
         return None
     matrix = large_studies.factor_panel(*shape).to_numpy().T.copy()
-    return timed(lambda: estimator(inference="none").fit(matrix, treated, before))
+    return timed(lambda: estimator(inference=None).fit(matrix, treated, before))
 
 
 def report(row, tree):
