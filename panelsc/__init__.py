@@ -5,7 +5,7 @@ from panelsc.errors import PanelSCError, PanelSCWarning
 from panelsc.model import SyntheticControl
 from panelsc.results import Results, compare
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "PanelSCError",

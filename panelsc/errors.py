@@ -11,7 +11,19 @@ LISTED, LISTED_UNITS = 8, 30
 
 
 class PanelSCError(ValueError):
-    """The data, the specification or an option cannot be used as given."""
+    """The data, the specification or an option cannot be used as given.
+
+    It is a ValueError. Where some units stand in the way, its `units` lists them.
+
+    Examples
+    --------
+    >>> from panelsc import PanelSCError
+    >>> try:
+    ...     model.fit("sdid", zeta=-1)
+    ... except PanelSCError as error:
+    ...     print(error)
+    zeta must be zero or a positive number, not -1.
+    """
 
 
 class MissingDependencyError(PanelSCError, ImportError):
@@ -29,7 +41,18 @@ class UnusableUnitsError(PanelSCError):
 
 
 class PanelSCWarning(UserWarning):
-    """A result was produced, but needs a look before it is used."""
+    """A result was produced, but needs a look before it is used.
+
+    The result's `diagnostics` or `notes` keep the text. To stop a script at any such warning:
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from panelsc import PanelSCWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", PanelSCWarning)
+    ...     checked = model.fit()
+    """
 
 
 def warn(message: str) -> None:

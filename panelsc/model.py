@@ -31,12 +31,28 @@ _Value = TypeVar("_Value")
 class SyntheticControl:
     """A synthetic control study. Build it `from_formula`, or from a wide frame.
 
+    The examples elsewhere call this study `model`, and its classical fit `res`.
+
     Parameters
     ----------
     outcomes : DataFrame
         Periods in rows, units in columns.
     treated, t0, donors, exclude, fit_periods, controls, horizon, incomplete, pool, weights
         As in `from_formula`.
+
+    Raises
+    ------
+    PanelSCError
+        If the data or the design cannot be used. The message names the cause.
+
+    Examples
+    --------
+    >>> from panelsc import SyntheticControl, datasets
+    >>> wide = datasets.prop99().pivot(index="year", columns="state", values="cigsale")
+    >>> model = SyntheticControl(wide, treated="California", t0=1989)
+    >>> res = model.fit()
+    >>> round(res.att, 2)
+    -19.51
     """
 
     _formula: str | None = None
@@ -121,6 +137,25 @@ class SyntheticControl:
         weights : str or mapping, optional
             The treated units' weights in every average: a column that is constant within units, a
             term such as ``"at(pop, 1990)"``, or a mapping from unit to weight.
+
+        Returns
+        -------
+        SyntheticControl
+            The study. Nothing is estimated until you call `fit`.
+
+        Raises
+        ------
+        PanelSCError
+            If the formula, the data or the design cannot be used. The message names the cause.
+
+        Examples
+        --------
+        >>> from panelsc import SyntheticControl, datasets
+        >>> model = SyntheticControl.from_formula(
+        ...     "cigsale ~ state + year", datasets.prop99(), treated="California", t0=1989
+        ... )
+        >>> len(model.donors)
+        38
         """
         # A caller outside Python, such as R, has no frame.
         caller = getattr(inspect.currentframe(), "f_back", None)
@@ -156,14 +191,35 @@ class SyntheticControl:
         return self._panel.periods.labels.copy()
 
     def fit(self, method: str | Estimator = "classic", **options: Any) -> Results | Any:
-        """Estimate the counterfactual.
+        """Estimate what would have happened without treatment.
 
         Parameters
         ----------
         method : str or estimator
-            A name in `panelsc.estimators.REGISTRY`, or an instance such as ``EOpR(penalty=1)``.
+            A name such as "classic", "sdid" or "auto", or an object from `panelsc.estimators`.
         **options
-            The estimator's options.
+            The method's options, as in ``help(panelsc.estimators.SDID)``. With several
+            outcomes, `combine` is "average", "stack", or the weight between 0 and 1 on their
+            mean.
+
+        Returns
+        -------
+        Results or JointResults
+            The second, a mapping from outcome to `Results`, if the formula has several
+            outcomes.
+
+        Raises
+        ------
+        PanelSCError
+            If an option is unknown, or the method cannot take this panel. The message names the
+            methods that can.
+
+        Examples
+        --------
+        >>> round(model.fit("sdid").att, 2)
+        -15.61
+        >>> model.fit("robust", rank=2).tuning["rank"]
+        2
         """
         if self._panel.design.covariates.bundle is not None:
             combine = options.pop("combine", "average")
@@ -193,6 +249,21 @@ class SyntheticControl:
             By default every method but the samplers.
         max_placebos, seed, n_jobs
             As in `Results.placebo`. Every method gets the same placebos.
+
+        Returns
+        -------
+        Validation
+            A `table` of errors, the `best` method, and a `plot`.
+
+        Raises
+        ------
+        PanelSCError
+            If a method is unknown, none can fit the panel, or there are several outcomes.
+
+        Examples
+        --------
+        >>> model.validate(["did", "sdid"]).best
+        'sdid'
         """
         max_placebos = read_count("max_placebos", max_placebos)
         seed = read_count("seed", seed, 0)
@@ -205,7 +276,22 @@ class SyntheticControl:
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the design: which cells are treated, untreated, missing or not used."""
+        """Draw the design: which cells are treated, untreated, missing or not used.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> ax = model.plot()
+        """
         from panelsc.results.design_figure import draw_design
 
         return draw_design(self._panel, ax)

@@ -22,9 +22,17 @@ class Simulation:
 
     Attributes
     ----------
-    data : a long frame of `unit`, `time`, `treated`, the outcome `y`, the untreated outcome `y0`,
+    data
+        A long frame of `unit`, `time`, `treated`, the outcome `y`, the untreated outcome `y0`,
         and `signal`, which is `y0` without its noise.
-    att : the true effect on the treated.
+    att
+        The true effect on the treated.
+
+    Examples
+    --------
+    >>> from panelsc import simulate
+    >>> simulate.staggered(effect=2).att
+    2
     """
 
     data: pd.DataFrame
@@ -46,6 +54,19 @@ class Simulation:
         return int(self._first_unit("treated").idxmax())
 
     def model(self) -> SyntheticControl:
+        """The study of this simulation, ready to fit.
+
+        Returns
+        -------
+        SyntheticControl
+            Of ``y ~ unit + time``.
+
+        Examples
+        --------
+        >>> from panelsc import simulate
+        >>> round(simulate.staggered(effect=2).model().fit("sdid").att)
+        2
+        """
         return SyntheticControl.from_formula("y ~ unit + time", self.data, treatment="treated")
 
     def _first_unit(self, column: str) -> pd.Series:
@@ -64,7 +85,33 @@ def robust(
 ) -> Simulation:
     """Amjad, Shah and Shen (2018, section 5.3): a unit level and trend, and shared cycles.
 
-    `missing` is the share of donor cells to remove at random.
+    Parameters
+    ----------
+    missing : float
+        The share of donor cells to remove at random.
+    units, pre, post : int
+        The numbers of units, of periods before treatment, and of periods from then on.
+    noise, effect : float
+        The noise's standard deviation, and the true effect.
+    seed : int
+        For the random draws.
+
+    Returns
+    -------
+    Simulation
+        The `data`, the truth, and a ready `model`.
+
+    Raises
+    ------
+    PanelSCError
+        If a count or a size is out of range.
+
+    Examples
+    --------
+    >>> from panelsc import simulate
+    >>> study = simulate.robust(units=20, pre=80, post=20, effect=5)
+    >>> study.att, study.t0
+    (5, 81)
     """
     units, pre, post, generator = _start(units, pre, post, noise, seed)
     check_positive("missing", missing, or_zero=True)
@@ -94,6 +141,32 @@ def eopr(
     """Ferwana and Varshney's logistic model (arXiv 2208.06729).
 
     The treated unit's signal is a mean of the donors' with uniform random weights.
+
+    Parameters
+    ----------
+    units, pre, post : int
+        The numbers of units, of periods before treatment, and of periods from then on.
+    noise, effect : float
+        The noise's standard deviation, and the true effect.
+    seed : int
+        For the random draws.
+
+    Returns
+    -------
+    Simulation
+        The `data`, the truth, and a ready `model`.
+
+    Raises
+    ------
+    PanelSCError
+        If a count or a size is out of range.
+
+    Examples
+    --------
+    >>> from panelsc import simulate
+    >>> study = simulate.eopr(effect=5)
+    >>> study.att, study.t0
+    (5, 26)
     """
     units, pre, post, generator = _start(units, pre, post, noise, seed)
     rows = generator.choice(generator.uniform(size=10), (units, 1))
@@ -113,7 +186,36 @@ def tanaka(
     effect: float = 0.0,
     seed: int = 0,
 ) -> Simulation:
-    """Tanaka (2020, section 3.1): "independent" or "dependent" factors, or "weighted" donors."""
+    """The three processes of Tanaka (2020, section 3.1).
+
+    Parameters
+    ----------
+    kind : {"independent", "dependent", "weighted"}
+        Factors that are independent or dependent over time, or a weighted sum of donors.
+    units, pre, post : int
+        The numbers of units, of periods before treatment, and of periods from then on.
+    noise, effect : float
+        The noise's standard deviation, and the true effect.
+    seed : int
+        For the random draws.
+
+    Returns
+    -------
+    Simulation
+        The `data`, the truth, and a ready `model`.
+
+    Raises
+    ------
+    PanelSCError
+        If a count or a size is out of range.
+
+    Examples
+    --------
+    >>> from panelsc import simulate
+    >>> study = simulate.tanaka(effect=5)
+    >>> study.att, study.t0
+    (5, 11)
+    """
     check_choice("kind", kind, ("independent", "dependent", "weighted"))
     units, pre, post, generator = _start(units, pre, post, noise, seed)
     periods = pre + post
@@ -144,7 +246,36 @@ def tasc(
     effect: float = 0.0,
     seed: int = 0,
 ) -> Simulation:
-    """Time-aware synthetic control's state-space model, with a state that decays by 5% a period."""
+    """Time-aware synthetic control's state-space model, with a state that decays by 5% a period.
+
+    Parameters
+    ----------
+    rank : int
+        The state's dimension.
+    units, pre, post : int
+        The numbers of units, of periods before treatment, and of periods from then on.
+    noise, effect : float
+        The noise's standard deviation, and the true effect.
+    seed : int
+        For the random draws.
+
+    Returns
+    -------
+    Simulation
+        The `data`, the truth, and a ready `model`.
+
+    Raises
+    ------
+    PanelSCError
+        If a count or a size is out of range.
+
+    Examples
+    --------
+    >>> from panelsc import simulate
+    >>> study = simulate.tasc(effect=5)
+    >>> study.att, study.t0
+    (5, 51)
+    """
     units, pre, post, generator = _start(units, pre, post, noise, seed)
     rank = read_count("rank", rank)
     states = _autoregression(0.95 * np.eye(rank), generator.normal(size=(pre + post, rank)))
@@ -162,7 +293,36 @@ def staggered(
     effect: float = 2.0,
     seed: int = 0,
 ) -> Simulation:
-    """Two-way effects and two factors. The first `treated` units adopt at three dates."""
+    """Two-way effects and two factors. The first `treated` units adopt at three dates.
+
+    Parameters
+    ----------
+    treated : int
+        How many units adopt.
+    units, pre, post : int
+        The numbers of units, of periods before treatment, and of periods from then on.
+    noise, effect : float
+        The noise's standard deviation, and the true effect.
+    seed : int
+        For the random draws.
+
+    Returns
+    -------
+    Simulation
+        The `data`, the truth, and a ready `model`.
+
+    Raises
+    ------
+    PanelSCError
+        If a count or a size is out of range.
+
+    Examples
+    --------
+    >>> from panelsc import simulate
+    >>> study = simulate.staggered(effect=5)
+    >>> study.att, study.t0
+    (5, 21)
+    """
     units, pre, post, generator = _start(units, pre, post, noise, seed)
     treated = read_count("treated", treated)
     if treated >= units:

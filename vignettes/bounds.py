@@ -1,5 +1,8 @@
-"""How wrong could the counterfactual be? Worst-case bounds on Proposition 99."""
-
+# %%
+# # Worst-case bounds
+#
+# How far could California's untreated path lie from the estimate? The bounds hold every path that
+# is no harder to predict than the hardest donor's.
 import matplotlib.pyplot as plt
 
 from panelsc import SyntheticControl, datasets
@@ -7,13 +10,19 @@ from panelsc import SyntheticControl, datasets
 res = SyntheticControl.from_formula(
     "cigsale ~ state + year", datasets.prop99(), treated="California", t0=1989
 ).fit("eopr")
+worst = res.worst_case_bounds()
+print(worst)
 
-worst, likely = res.worst_case_bounds(), res.worst_case_bounds(alpha=0.1)
-print(worst, likely, sep="\n\n")
-print(f"\nAn ATT of zero needs a radius of {worst.breakdown_radius:.3f}.")
-print(f"Every donor needs {worst.att_radius:.3f}, and nine in ten need {likely.att_radius:.3f}.")
-
+# %%
+# The *radius* measures how unlike the donors a path may be. An ATT of zero needs a larger one
+# than any donor does, though not by much.
+#
+# With `alpha=0.1`, the band holds nine donors in ten, and is narrower.
+likely = res.worst_case_bounds(alpha=0.1)
 figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), sharey=True, layout="constrained")
 worst.plot(axes[0])
 likely.plot(axes[1])
-figure.savefig("bounds.png", dpi=100)
+figure.savefig("bounds.png", dpi=90)
+
+# %%
+# [Inference](../inference.md#worst-case-bounds) gives the definitions.

@@ -1,5 +1,7 @@
-"""One Synth study three ways: ported line by line, as a formula, and checked in R."""
-
+# %%
+# # An R Synth script, ported
+#
+# `panelsc.r` has Synth's functions, in pure Python. Dots in argument names become underscores.
 from panelsc import SyntheticControl, compare, datasets
 from panelsc.r import dataprep, synth, synth_tab
 
@@ -24,6 +26,8 @@ prepared = dataprep(
 )
 print(synth_tab(synth(prepared), prepared).tab_w.nlargest(4, "w.weights"))
 
+# %%
+# The same study is shorter as a formula, and gives the same weights.
 model = SyntheticControl.from_formula(
     "bmprison ~ state + year | income + ur + poverty + at(black, 1990) + at(alcohol, 1990)"
     " + at(bmprison, 1988) + at(bmprison, 1992)",
@@ -32,14 +36,18 @@ model = SyntheticControl.from_formula(
     t0=1993,
 )
 res = model.fit()
-print(res.summary(placebo=False))
+print(res.weights.nlargest(4).round(3))
 
+# %%
+# Synth's search for the predictors' weights is local. `v="global"` looks further.
 both = compare({"As in R": res, "Global search": model.fit(v="global")}, inference=False)
 print(both)
-both.plot().figure.savefig("from_r.png", dpi=110)
+both.plot().figure.savefig("from_r.png", dpi=90)
 
-print(f"Wrote {res.to_r_script('texas_in_r')}")
-try:
-    print(res.compare_with_r())
-except ImportError as error:
-    print(error)
+# %%
+# To check the answer in R itself, write the data and a script for `Rscript`. With R, Synth and
+# rpy2 installed, `res.compare_with_r()` does it in one call.
+print(res.to_r_script("texas_in_r").name)
+
+# %%
+# [Coming from Synth](../r.md) maps every argument.

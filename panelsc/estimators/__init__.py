@@ -3,6 +3,7 @@
 from panelsc.estimators.augmented import Augmented
 from panelsc.estimators.auto import Auto
 from panelsc.estimators.base import Capabilities, Detail, Estimator, Fit, Problem
+from panelsc.estimators.batch import Batch, Pool
 from panelsc.estimators.bayesian_robust import BayesianRobust
 from panelsc.estimators.bmc import BMC
 from panelsc.estimators.classic import Classic
@@ -29,6 +30,7 @@ __all__ = [
     "TASC",
     "Augmented",
     "Auto",
+    "Batch",
     "BayesianRobust",
     "Capabilities",
     "Classic",
@@ -42,6 +44,7 @@ __all__ = [
     "Horseshoe",
     "MultiSynth",
     "Penalized",
+    "Pool",
     "Problem",
     "Robust",
 ]

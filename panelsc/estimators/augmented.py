@@ -40,6 +40,11 @@ class Augmented:
     References
     ----------
     Ben-Michael, Feller and Rothstein (2021), Journal of the American Statistical Association 116.
+
+    Examples
+    --------
+    >>> round(model.fit("augmented").att, 1)
+    -16.0
     """
 
     penalty: float | None = None
@@ -111,7 +116,7 @@ class Augmented:
         levels = pool.outcomes[:, pool.known].mean(axis=1, keepdims=True) * self.fixed_effects
         solver = NearestPoints((pool.outcomes - levels)[:, pool.known], pool.n_fits)
         size = pool.room(pool.outcomes.size * 8)
-        return Batch(partial(self._refit, pool, levels, solver), size, threads=solver.is_compiled)
+        return Batch(partial(self._refit, pool, levels, solver), size)
 
     def _refit(
         self, pool: Pool, levels: Floats, solver: NearestPoints, absent: Ints, targets: Ints

@@ -32,6 +32,11 @@ class Auto:
     ----------
     members : list of str
         Some of "time_aware", "local", "log", "eopr" and "classic". By default all.
+
+    Examples
+    --------
+    >>> round(model.fit("auto").att, 1)
+    -19.2
     """
 
     members: Any = MEMBERS

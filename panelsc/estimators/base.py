@@ -16,26 +16,48 @@ class Capabilities:
 
     Attributes
     ----------
-    holes : missing donor outcomes, and missing pre-period outcomes of treated units.
-    several_treated : units that start together, in one Problem. Otherwise each is fitted alone.
-    any_pattern : staggered or reversed treatment, in one Problem. Otherwise cohorts are fitted
-        apart, and treatment that switches off is refused.
-    predictors : the terms after the bar, each aggregated to one number a unit.
-    covariates : the bare terms after the bar, as they vary over time.
-    conformal : a Problem with no treated cells, once its tuning is given as options. Its
-        residuals must then treat all periods alike.
-    simplex : without predictors, its weights are least squares on the simplex.
-    min_fit_periods : the fewest periods in which a treated unit's outcome must be given.
-    ignored_periods : periods outside fit_periods, which it promises not to learn from. Otherwise
-        it is fitted without them, and once more with them, for their counterfactuals alone.
-    training : the training predictors.
-    intercept : whether a `simplex` fit has one. If this is not said, it is read off the fit.
-    staggered : all cohorts in one Problem, where it may take later ones as donors. Its weights
-        then have a column for each donor and each treated unit.
-    pools : it fits the treated units' mean path by itself, so pool=True changes nothing.
-    conformal_predictors : `conformal` holds with predictors too.
-    several_outcomes : it fits `Problem.features`, which then combines them.
-    slow : its refits take too long to run unasked, so tables report its posterior instead.
+    holes
+        Missing donor outcomes, and missing pre-period outcomes of treated units.
+    several_treated
+        Units that start together, in one Problem. Otherwise each is fitted alone.
+    any_pattern
+        Staggered or reversed treatment, in one Problem. Otherwise cohorts are fitted apart, and
+        treatment that switches off is refused.
+    predictors
+        The terms after the bar, each aggregated to one number a unit.
+    covariates
+        The bare terms after the bar, as they vary over time.
+    conformal
+        A Problem with no treated cells, once its tuning is given as options. Its residuals must
+        then treat all periods alike.
+    simplex
+        Without predictors, its weights are least squares on the simplex.
+    min_fit_periods
+        The fewest periods in which a treated unit's outcome must be given.
+    ignored_periods
+        Periods outside fit_periods, which it promises not to learn from. Otherwise it is fitted
+        without them, and once more with them, for their counterfactuals alone.
+    training
+        The training predictors.
+    intercept
+        Whether a `simplex` fit has one. If this is not said, it is read off the fit.
+    staggered
+        All cohorts in one Problem, where it may take later ones as donors. Its weights then
+        have a column for each donor and each treated unit.
+    pools
+        It fits the treated units' mean path by itself, so pool=True changes nothing.
+    conformal_predictors
+        `conformal` holds with predictors too.
+    several_outcomes
+        It fits `Problem.features`, which then combines them.
+    slow
+        Its refits take too long to run unasked, so tables report its posterior instead.
+
+    Examples
+    --------
+    >>> from panelsc.estimators import Robust
+    >>> Robust.capabilities.holes
+    True
     """
 
     holes: bool = False
@@ -62,15 +84,22 @@ class Problem:
 
     Attributes
     ----------
-    donors : (donors, periods).
-    targets : (treated units, periods). NaN in treated cells, in holes, and outside fit_periods.
-    treated : (treated units, periods), true in treated cells.
-    predictors, training : (predictors, donors then treated units), if the study has any.
-    covariates : (covariates, donors then treated units, periods), if the study has any. One that
-        is missing where the outcome is too has a stand-in.
-    sizes : (treated units,), their weights in a mean, which average one. None if they are equal.
-    outcomes : (outcomes, donors then treated units, periods), hidden as `targets` is, if the study
-        has several. `pooling` is the weight of their mean against them side by side.
+    donors
+        (donors, periods).
+    targets
+        (treated units, periods). NaN in treated cells, in holes, and outside fit_periods.
+    treated
+        (treated units, periods), true in treated cells.
+    predictors, training
+        (predictors, donors then treated units), if the study has any.
+    covariates
+        (covariates, donors then treated units, periods), if the study has any. One that is
+        missing where the outcome is too has a stand-in.
+    sizes
+        (treated units,), their weights in a mean, which average one. None if they are equal.
+    outcomes
+        (outcomes, donors then treated units, periods), hidden as `targets` is, if the study has
+        several. `pooling` is the weight of their mean against them side by side.
     """
 
     donors: Floats
@@ -147,17 +176,26 @@ class Fit:
 
     Attributes
     ----------
-    counterfactual : (treated units, periods).
-    weights : (treated units, donors), if the method has any.
-    gap_scale : (treated units, periods). A method that fits the pre-period exactly gives the
-        size by which its gaps are to be judged, since its pre-period error cannot say.
-    posterior : the predictive distribution of the treated cells, if the method has one.
-    tuning : each value that was chosen for the user.
-    details : anything else of use: numbers, or a `Detail` for an array.
-    notes, warnings : messages by code. Both go into the diagnostics; warnings are also raised.
-    baseline : (periods,), if the counterfactual is shifted to the weighted mean gap over these.
-    explained : (donors then treated units, periods), the covariates' part, if `weights` apply to
-        the outcomes without it.
+    counterfactual
+        (treated units, periods).
+    weights
+        (treated units, donors), if the method has any.
+    gap_scale
+        (treated units, periods). A method that fits the pre-period exactly gives the size by
+        which its gaps are to be judged, since its pre-period error cannot say.
+    posterior
+        The predictive distribution of the treated cells, if the method has one.
+    tuning
+        Each value that was chosen for the user.
+    details
+        Anything else of use: numbers, or a `Detail` for an array.
+    notes, warnings
+        Messages by code. Both go into the diagnostics; warnings are also raised.
+    baseline
+        (periods,), if the counterfactual is shifted to the weighted mean gap over these.
+    explained
+        (donors then treated units, periods), the covariates' part, if `weights` apply to the
+        outcomes without it.
     """
 
     counterfactual: Floats

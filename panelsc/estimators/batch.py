@@ -13,10 +13,14 @@ class Pool(NamedTuple):
 
     Attributes
     ----------
-    outcomes : (units, periods), with no holes. A refit's donors keep this order.
-    known, treated : (periods,), those to fit on, and those of treatment.
-    sizes : (the cohort's units,), their weights in a mean.
-    n_fits : how many units will be fitted in all, by which to judge what is worth preparing.
+    outcomes
+        (units, periods), with no holes. A refit's donors keep this order.
+    known, treated
+        (periods,), those to fit on, and those of treatment.
+    sizes
+        (the cohort's units,), their weights in a mean.
+    n_fits
+        How many units will be fitted in all, by which to judge what is worth preparing.
     """
 
     outcomes: Floats
@@ -41,10 +45,13 @@ class Batch(NamedTuple):
 
     Attributes
     ----------
-    refit : takes rows of the pool: those that are no donors, (refits, all treated units), and
-        those to fit, (refits, the cohort's units). Returns (refits, the cohort's units, periods).
-    size : the most refits to hand it at once.
-    threads : whether it spends its time outside Python, so that threads can share the work.
+    refit
+        Takes rows of the pool: those that are no donors, (refits, all treated units), and those
+        to fit, (refits, the cohort's units). Returns (refits, the cohort's units, periods).
+    size
+        The most refits to hand it at once.
+    threads
+        Whether it spends its time outside Python, so that threads can share the work.
     """
 
     refit: Callable[[Ints, Ints], Floats]

@@ -21,8 +21,14 @@ class BayesianRobust(Robust):
     noise : {"forward", "paper"}
         The noise variance: the mean squared forward-chaining error, or the variance of the
         treated unit about its own mean, which counts its trend as noise.
-    rank, threshold, penalty, rescale, impute
-        As in `Robust`. The prior precision of the weights is the penalty over the noise variance.
+    rank, threshold, regression, penalty, rescale, impute, blocks, denoise
+        As in `Robust`, but for "lasso", "simplex" and `blocks`, which are refused. The prior
+        precision of the weights is the penalty over the noise variance.
+
+    Examples
+    --------
+    >>> round(model.fit("bayesian_robust", rank=2).att, 1)
+    -16.2
     """
 
     noise: str = "forward"
@@ -33,14 +39,14 @@ class BayesianRobust(Robust):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("noise", self.noise, ("forward", "paper"))
-        if self.regression == "lasso" or self.blocks is not None:
+        if self.regression in ("lasso", "simplex") or self.blocks is not None:
             raise PanelSCError(
                 "'bayesian_robust' has a normal prior and needs the noise of single periods, so "
-                "it takes neither regression='lasso' nor blocks=. Use 'robust'."
+                "it takes neither regression='lasso' nor 'simplex' nor blocks=. Use 'robust'."
             )
 
     def fit(self, problem: Problem) -> Fit:
-        regression, features, choice, scale, fit = self.denoise(problem, self.noise == "forward")
+        regression, features, choice, scale, fit = self._denoised(problem, self.noise == "forward")
         variance = choice.error if self.noise == "forward" else regression.target.var(ddof=1)
         sizes, directions = np.linalg.eigh(regression.information(choice.rank, choice.penalty))
         if sizes[0] <= 1e-14 * sizes[-1]:

@@ -18,6 +18,9 @@ from panelsc.options import check_choice, settle_counts
 from panelsc.parallel import advance, run_tasks
 from panelsc.solvers.sampling.bmc_errors import ERRORS
 
+# Draws a chain whose low-rank matrix is decomposed, and components whose loadings are kept.
+_DECOMPOSED, _LOADED = 100, 10
+
 
 class _Run(NamedTuple):
     expected: Floats
@@ -25,6 +28,7 @@ class _Run(NamedTuple):
     ranks: Ints
     betas: Floats
     errors: list[dict[str, float]]
+    components: list[tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
@@ -37,12 +41,19 @@ class BMC(Sampling):
         The number of factors, of which the last is always shrunk. By default, the smaller of the
         numbers of units and periods.
     errors : {"normal", "t", "ar1"}
+        "t" allows for outliers, and "ar1" for errors that persist.
     draws, burn, chains, seed, n_jobs
         Draws kept and discarded in each chain, the number of chains, and their workers.
 
     References
     ----------
     Tanaka (2020), Bayesian matrix completion approach to causal inference with panel data.
+
+    Examples
+    --------
+    >>> draws = model.fit("bmc", chains=2).posterior().att_draws
+    >>> len(draws)
+    3000
     """
 
     max_rank: int | None = None
@@ -76,6 +87,7 @@ class BMC(Sampling):
         for name in runs[0].errors[0]:
             mean = float(np.mean([draw[name] for run in runs for draw in run.errors]))
             details[name] = mean * scale if name == "noise_sd" else mean
+        details |= _component_details(runs, scale)
         if len(covariates):
             betas = np.concatenate([run.betas for run in runs]) * scale / spreads
             details |= coefficient_details(problem, betas.mean(axis=0))
@@ -87,6 +99,10 @@ class BMC(Sampling):
             details=details,
             warnings=warnings,
         )
+
+    def spectrum(self, fit: Fit) -> tuple[Floats, int]:
+        details = fit.details
+        return details["singular_values"].values, int(details["rank_posterior"].values.argmax())
 
     def describe(self, details: Mapping[str, Any]) -> Description:
         shares = details["rank_posterior"]
@@ -111,7 +127,8 @@ class BMC(Sampling):
 
         chain = Chain(data, covariates, max_rank, self.errors, np.random.default_rng(seed))
         targets, expected = slice(-len(treated), None), np.zeros(treated.shape)
-        cells, ranks, betas, errors = [], [], [], []
+        cells, ranks, betas, errors, components = [], [], [], [], []
+        guide = _leading_factors(chain.data)[:max_rank]
         with private_random_state():
             for step in range(self.burn + self.draws):
                 chain.sweep()
@@ -122,9 +139,39 @@ class BMC(Sampling):
                     ranks.append(np.count_nonzero(chain.slab))
                     betas.append(chain.beta)
                     errors.append(chain.errors.parameters())
+                    if (step - self.burn) % max(self.draws // _DECOMPOSED, 1) == 0:
+                        components.append(_decompose(chain.low_rank, guide))
         return _Run(
-            expected / self.draws, np.array(cells), np.array(ranks), np.array(betas), errors
+            expected / self.draws,
+            np.array(cells),
+            np.array(ranks),
+            np.array(betas),
+            errors,
+            components,
         )
+
+
+def _leading_factors(data: Floats) -> Floats:
+    """Each has its largest value positive, so that every chain signs its draws alike."""
+    factors = np.linalg.svd(data, full_matrices=False)[2]
+    return factors * np.sign(factors[range(len(factors)), np.abs(factors).argmax(axis=1)])[:, None]
+
+
+def _decompose(low_rank: Floats, guide: Floats) -> tuple[Floats, Floats]:
+    """A chain's own factors have no fixed order or sign, so its draw is decomposed afresh."""
+    left, sizes, right = np.linalg.svd(low_rank, full_matrices=False)
+    count = min(len(guide), _LOADED)
+    signs = np.where(np.sum(right[:count] * guide[:count], axis=1) < 0, -1, 1)
+    return sizes[: len(guide)], left[:, :count] * sizes[:count] * signs
+
+
+def _component_details(runs: list[_Run], scale: float) -> dict[str, Detail]:
+    pairs = [pair for run in runs for pair in run.components]
+    sizes, loadings = (scale * np.array(part) for part in zip(*pairs, strict=True))
+    lower, upper = np.quantile(loadings, [0.05, 0.95], axis=0)
+    tables = {"loadings": loadings.mean(axis=0), "loadings_lower": lower, "loadings_upper": upper}
+    details = {name: Detail(values, ("unit", "component")) for name, values in tables.items()}
+    return details | {"singular_values": Detail(sizes.mean(axis=0), ("component",))}
 
 
 def _standard_covariates(problem: Problem) -> tuple[Floats, Floats]:

@@ -54,6 +54,11 @@ class Classic:
     References
     ----------
     Abadie, Diamond and Hainmueller (2010), Journal of the American Statistical Association 105.
+
+    Examples
+    --------
+    >>> round(model.fit("classic").att, 1)
+    -19.5
     """
 
     v: Any = None
@@ -128,9 +133,9 @@ class Classic:
         if self.round_weights:
             return None
         solver = NearestPoints(pool.outcomes[:, pool.known], pool.n_fits)
-        return Batch(
-            partial(_refit, pool, solver), pool.room(len(pool.outcomes)), solver.is_compiled
-        )
+        # Threads start at once, but ties are broken in Python, so long runs use processes.
+        threads = solver.is_compiled and pool.n_fits <= 10_000
+        return Batch(partial(_refit, pool, solver), pool.room(len(pool.outcomes)), threads)
 
     def _fit_predictors(self, problem: Problem, predictors: Floats, notes: dict[str, str]) -> Fit:
         rule = self._rule(problem.predictor_names)

@@ -15,6 +15,11 @@ class Demeaned:
     References
     ----------
     Ferman and Pinto (2021), Quantitative Economics 12.
+
+    Examples
+    --------
+    >>> round(model.fit("demeaned").att, 1)
+    -11.1
     """
 
     name: ClassVar[str] = "demeaned"

@@ -18,6 +18,11 @@ class DiD(DoubleDifference):
     ----------
     covariates : str or numbers
         As in `SDID`.
+
+    Examples
+    --------
+    >>> round(model.fit("did").att, 1)
+    -27.3
     """
 
     name: ClassVar[str] = "did"

@@ -28,6 +28,11 @@ class ElasticNet:
     References
     ----------
     Doudchenko and Imbens (2016), NBER working paper 22791.
+
+    Examples
+    --------
+    >>> round(model.fit("elastic_net", penalty=0.05, l1_ratio=0.5).att, 1)
+    -21.8
     """
 
     penalty: float | None = None

@@ -26,6 +26,11 @@ class EOpR:
     References
     ----------
     Ferwana and Varshney, Optimal recovery for causal inference, arXiv 2208.06729.
+
+    Examples
+    --------
+    >>> round(model.fit("eopr").att, 1)
+    -17.9
     """
 
     penalty: float | None = None

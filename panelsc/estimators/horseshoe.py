@@ -28,6 +28,12 @@ class Horseshoe(Sampling):
     References
     ----------
     Kim, Lee and Gupta (2020), Journal of Marketing Research 57.
+
+    Examples
+    --------
+    >>> draws = model.fit("horseshoe").posterior().att_draws
+    >>> len(draws)
+    6000
     """
 
     name: ClassVar[str] = "horseshoe"

@@ -55,6 +55,11 @@ class IFE:
     References
     ----------
     Xu (2017), Political Analysis 25.
+
+    Examples
+    --------
+    >>> round(model.fit("ife", effects="unit").att, 1)
+    -3.6
     """
 
     rank: int | None = None

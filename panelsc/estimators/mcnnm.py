@@ -29,6 +29,11 @@ class MCNNM:
     ----------
     Athey, Bayati, Doudchenko, Imbens and Khosravi (2021), Journal of the American Statistical
     Association 116.
+
+    Examples
+    --------
+    >>> round(model.fit("mcnnm").att, 1)
+    -20.0
     """
 
     penalty: float | None = None

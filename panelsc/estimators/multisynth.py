@@ -64,6 +64,15 @@ class MultiSynth:
     References
     ----------
     Ben-Michael, Feller and Rothstein (2022), Journal of the Royal Statistical Society B 84.
+
+    Examples
+    --------
+    >>> from panelsc import SyntheticControl, datasets
+    >>> laws = SyntheticControl.from_formula(
+    ...     "l_homicide ~ sid + year", datasets.castle(), treatment="post"
+    ... )
+    >>> round(laws.fit("multisynth").att, 2)
+    0.12
     """
 
     nu: float | None = None

@@ -32,6 +32,11 @@ class Penalized:
     References
     ----------
     Abadie and L'Hour (2021), Journal of the American Statistical Association 116.
+
+    Examples
+    --------
+    >>> round(model.fit("penalized", penalty=0.1).att, 1)
+    -23.5
     """
 
     penalty: float | None = None

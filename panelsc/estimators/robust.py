@@ -1,7 +1,7 @@
 """Robust synthetic control: de-noise the donors, then regress on them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
@@ -12,9 +12,10 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Estimator, Fit, Problem
 from panelsc.estimators.batch import Batch, Pool
 from panelsc.estimators.declarations import fill_options
+from panelsc.estimators.option_and_method import OptionAndMethod
 from panelsc.options import check_choice, check_flag, check_positive, settle_counts
 from panelsc.solvers.low_rank.filling import fill_holes, spectrum
-from panelsc.solvers.regression.denoised import Choice, DenoisedRegression
+from panelsc.solvers.regression.denoised import UNPENALISED, Choice, DenoisedRegression
 from panelsc.solvers.regression.denoised_stack import predict_stack
 
 _MAX_RANK = 20
@@ -39,10 +40,12 @@ class Robust:
     Parameters
     ----------
     rank : int, optional
+        How many singular values to keep.
     threshold : float or "universal", optional
         Keep the singular values of at least this size. With neither `rank` nor `threshold`, the
         rank is chosen by forward chaining.
-    regression : {"ridge", "ols", "lasso"}
+    regression : {"ridge", "ols", "lasso", "simplex"}
+        "simplex" asks for non-negative weights that sum to one.
     penalty : float, optional
         By default chosen by forward chaining. Like `threshold`, it is in rescaled units.
     rescale : bool
@@ -51,10 +54,17 @@ class Robust:
         Refill holes from a low-rank fit until they settle, or set them to zero as the paper does.
     blocks : int, optional
         Learn the weights from the fit periods averaged in this many blocks.
+    denoise : {"all", "pre"}
+        With "pre", decompose the fit periods only, and apply the weights to the raw donors.
 
     References
     ----------
     Amjad, Shah and Shen (2018), Journal of Machine Learning Research 19.
+
+    Examples
+    --------
+    >>> round(model.fit("robust", rank=2).att, 1)
+    -16.2
     """
 
     rank: int | None = None
@@ -64,6 +74,7 @@ class Robust:
     rescale: bool = True
     impute: str = "iterate"
     blocks: int | None = None
+    denoise: str = field(default="all", kw_only=True)
 
     name: ClassVar[str] = "robust"
     title: ClassVar[str] = "Robust synthetic control"
@@ -72,7 +83,8 @@ class Robust:
     )
 
     def __post_init__(self) -> None:
-        check_choice("regression", self.regression, ("ridge", "ols", "lasso"))
+        check_choice("regression", self.regression, ("ridge", "ols", "lasso", "simplex"))
+        check_choice("denoise", self.denoise, ("all", "pre"))
         check_choice("impute", self.impute, ("iterate", "zero"))
         check_flag("rescale", self.rescale)
         settle_counts(self, rank=1, blocks=2)
@@ -84,14 +96,15 @@ class Robust:
             raise PanelSCError("Give rank or threshold, but not both.")
         if self.penalty is not None:
             check_positive("penalty", self.penalty, or_zero=self.regression != "lasso")
-            if self.regression == "ols" and self.penalty:
-                raise PanelSCError("regression='ols' takes no penalty.")
+            if self.regression in UNPENALISED and self.penalty:
+                raise PanelSCError(f"regression={self.regression!r} takes no penalty.")
 
     def fit(self, problem: Problem) -> Fit:
-        return self.denoise(problem, need_error=False).fit
+        return self._denoised(problem, need_error=False).fit
 
     def batch(self, pool: Pool) -> Batch | None:
-        is_plain = self.threshold is None and self.blocks is None and self.regression != "lasso"
+        is_plain = self.threshold is None and self.blocks is None and self.denoise == "all"
+        is_plain &= self.regression in ("ridge", "ols")
         return (
             Batch(partial(self._refit, pool), pool.room(pool.outcomes.size)) if is_plain else None
         )
@@ -129,7 +142,7 @@ class Robust:
     def spectrum(self, fit: Fit) -> tuple[Floats, int]:
         return fit.details["singular_values"].values, fit.tuning["rank"]
 
-    def denoise(self, problem: Problem, need_error: bool) -> Denoised:
+    def _denoised(self, problem: Problem, need_error: bool) -> Denoised:
         known = problem.known
         donors, target, centre, scale = problem.donors, problem.targets[0, known], 0.0, 1.0
         if self.rescale:
@@ -139,7 +152,7 @@ class Robust:
             donors, target = (donors - centre) / scale, (target - centre) / scale
         tuning: dict[str, Any] = {"regression": self.regression}
         donors, share = self._fill(donors, tuning)
-        matrix = donors
+        matrix = donors if self.denoise == "all" else donors[:, known]
         if self.blocks is not None:
             matrix, target = self._average(donors[:, known]), self._average(target)
         sizes, vectors = spectrum(matrix)
@@ -150,10 +163,16 @@ class Robust:
         inputs = features[known] if self.blocks is None else vectors * kept / share
         regression = DenoisedRegression(left, inputs, target, self.regression)
         choice = Choice(ranks[0], self.penalty or 0.0, np.nan)
-        if need_error or len(ranks) > 1 or (self.penalty is None and self.regression != "ols"):
+        if (
+            need_error
+            or len(ranks) > 1
+            or (self.penalty is None and self.regression not in UNPENALISED)
+        ):
             choice = regression.choose(ranks, self.penalty)
         weights = regression.weights(choice.rank, choice.penalty)
         path = features[:, : choice.rank] @ (weights @ left[:, : choice.rank])
+        if self.denoise == "pre" or self.blocks is not None:
+            path = weights @ donors / share
         fit = Fit(
             (centre + scale * path)[None],
             weights[None],
@@ -200,3 +219,7 @@ class Robust:
         rank = min(int(np.sum(sizes >= threshold)), available)
         note = f"No singular value reaches the threshold {threshold:.4g}, so the largest was kept."
         return range(max(rank, 1), max(rank, 1) + 1), {} if rank else {"below_threshold": note}
+
+
+# In release 0.1 `denoise` was the method that is now `_denoised`, and it can still be called.
+Robust.denoise = OptionAndMethod("denoise", "all", Robust._denoised)  # type: ignore[assignment]

@@ -35,6 +35,11 @@ class SDID(DoubleDifference):
     References
     ----------
     Arkhangelsky, Athey, Hirshberg, Imbens and Wager (2021), American Economic Review 111.
+
+    Examples
+    --------
+    >>> round(model.fit("sdid").att, 1)
+    -15.6
     """
 
     zeta: float | None = None

@@ -145,6 +145,8 @@ def _cell_faults(estimator: Estimator, panel: Panel) -> list[Fault]:
             f"{panel.outcome} is missing at {panel.name_cells(holes)}, and {name} needs every cell."
         )
         remedy = f"{_or('holes')} {panel.cautions.get(UNCLEAR_START, '')}".strip()
+        if design.covariates.bundle is not None:  # No method for several outcomes takes holes.
+            remedy = "Or fit each outcome alone."
         if not holes[: design.n_donors].any():
             remedy += " Or leave those periods out of fit_periods=."
         elif not holes[:, : design.starts.max() + 1].any():

@@ -47,6 +47,13 @@ class TASC:
         Keep the state's shocks uncorrelated.
     max_iter : int
         The most EM steps to take.
+    seed : int
+        For the random starts.
+
+    Examples
+    --------
+    >>> round(model.fit("tasc").att, 1)
+    -17.7
     """
 
     rank: int | None = None

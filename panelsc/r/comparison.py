@@ -30,13 +30,14 @@ _RUN = """function(script, v) {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RComparison(TableDisplay):
-    """panelsc beside R's Synth.
+    """panelsc beside R's Synth. See `Results.compare_with_r`.
 
     Attributes
     ----------
-    table : the ATT, losses, V and W, in the columns `panelsc`, `R` and `difference`.
-    agrees : whether every donor weight is within 0.002 of R's.
-    verdict : the same in words, with the cause of any difference.
+    agrees : bool
+        Whether every donor weight is within 0.002 of R's.
+    verdict : str
+        The same in words, with the cause of any difference.
     """
 
     _table: pd.DataFrame
@@ -45,6 +46,7 @@ class RComparison(TableDisplay):
 
     @property
     def table(self) -> pd.DataFrame:
+        """The ATT, losses, V and W, in the columns `panelsc`, `R` and `difference`."""
         return self._table.copy()
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:

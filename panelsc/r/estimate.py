@@ -32,10 +32,38 @@ def synth(
 ) -> NamedList:
     """Find V and W as R does, from `dataprep`'s output or from the four matrices.
 
+    Parameters
+    ----------
+    data_prep_obj : NamedList, optional
+        What `dataprep` returned.
+    X1, X0, Z0, Z1 : arrays or frames, optional
+        In its place: predictors (X) and outcomes (Z) of the treated unit (1) and the donors
+        (0).
+    custom_v : numbers, optional
+        The predictors' weights, which are then not searched for.
+    optimxmethod, genoud, quadopt, Margin_ipop, Sigf_ipop, Bound_ipop, verbose
+        As in R. A value that panelsc cannot follow is an error.
+
     Returns
     -------
     NamedList
         solution_v (one row), solution_w (one column), loss_v, loss_w, custom_v and diagnostics.
+
+    Raises
+    ------
+    PanelSCError
+        If the matrices do not fit together, or a predictor does not vary.
+
+    Examples
+    --------
+    >>> from panelsc import datasets, r
+    >>> prepared = r.dataprep(
+    ...     datasets.texas(), ["income", "ur"], dependent="bmprison", unit_variable="statefip",
+    ...     time_variable="year", treatment_identifier=48, controls_identifier=[6, 12, 17, 36],
+    ...     time_predictors_prior=range(1985, 1993), time_optimize_ssr=range(1985, 1993),
+    ... )
+    >>> round(float(r.synth(prepared).solution_w.to_numpy().sum()), 4)
+    1.0
     """
     given = {"X0": X0, "X1": X1, "Z0": Z0, "Z1": Z1}
     if data_prep_obj is not None:
@@ -78,7 +106,31 @@ def synth(
 
 
 def synth_tab(synth_res: NamedList, dataprep_res: NamedList, round_digit: int = 3) -> NamedList:
-    """The frames tab_pred, tab_v, tab_w and tab_loss."""
+    """Synth's tables of balance, weights and losses.
+
+    Parameters
+    ----------
+    synth_res, dataprep_res : NamedList
+        What `synth` and `dataprep` returned.
+    round_digit : int
+        Decimals to keep.
+
+    Returns
+    -------
+    NamedList
+        The frames tab_pred, tab_v, tab_w and tab_loss.
+
+    Examples
+    --------
+    >>> from panelsc import datasets, r
+    >>> prepared = r.dataprep(
+    ...     datasets.texas(), ["income", "ur"], dependent="bmprison", unit_variable="statefip",
+    ...     time_variable="year", treatment_identifier=48, controls_identifier=[6, 12, 17, 36],
+    ...     time_predictors_prior=range(1985, 1993), time_optimize_ssr=range(1985, 1993),
+    ... )
+    >>> list(r.synth_tab(r.synth(prepared), prepared).tab_pred.columns)
+    ['Treated', 'Synthetic', 'Sample Mean']
+    """
     round_digit = read_count("round_digit", round_digit, 0)
     predictors, _ = _read_matrices({name: dataprep_res[name] for name in ("X0", "X1", "Z0", "Z1")})
     donors, weights = predictors.iloc[:, :-1], synth_res.solution_w["w.weight"]

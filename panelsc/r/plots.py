@@ -21,7 +21,34 @@ def path_plot(
     Main: str = "",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The treated unit and its synthetic control over `time_plot`."""
+    """The treated unit and its synthetic control over `time_plot`.
+
+    Parameters
+    ----------
+    synth_res, dataprep_res : NamedList
+        What `synth` and `dataprep` returned.
+    tr_intake : period, optional
+        Where to draw a vertical line.
+    Ylab, Xlab, Ylim, Legend, Main
+        The axes' labels and limits, the two lines' names, and the title.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        Save it with ``ax.figure.savefig(path)``.
+
+    Examples
+    --------
+    >>> from panelsc import datasets, r
+    >>> prepared = r.dataprep(
+    ...     datasets.texas(), ["income", "ur"], dependent="bmprison", unit_variable="statefip",
+    ...     time_variable="year", treatment_identifier=48, controls_identifier=[6, 12, 17, 36],
+    ...     time_predictors_prior=range(1985, 1993), time_optimize_ssr=range(1985, 1993),
+    ... )
+    >>> ax = r.path_plot(r.synth(prepared), prepared, tr_intake=1993)
+    """
     from panelsc.report.canvas import ACCENT, INK, add_legend, literal
 
     ax = _axes(ax, tr_intake, Ylab, Xlab, Main)
@@ -43,7 +70,34 @@ def gaps_plot(
     Main: str = "",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The treated unit less its synthetic control over `time_plot`."""
+    """The treated unit less its synthetic control over `time_plot`.
+
+    Parameters
+    ----------
+    synth_res, dataprep_res : NamedList
+        What `synth` and `dataprep` returned.
+    tr_intake : period, optional
+        Where to draw a vertical line.
+    Ylab, Xlab, Ylim, Main
+        The axes' labels and limits, and the title.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        Save it with ``ax.figure.savefig(path)``.
+
+    Examples
+    --------
+    >>> from panelsc import datasets, r
+    >>> prepared = r.dataprep(
+    ...     datasets.texas(), ["income", "ur"], dependent="bmprison", unit_variable="statefip",
+    ...     time_variable="year", treatment_identifier=48, controls_identifier=[6, 12, 17, 36],
+    ...     time_predictors_prior=range(1985, 1993), time_optimize_ssr=range(1985, 1993),
+    ... )
+    >>> ax = r.gaps_plot(r.synth(prepared), prepared, tr_intake=1993)
+    """
     from panelsc.report.canvas import INK, mark_zero
 
     ax = _axes(ax, tr_intake, Ylab, Xlab, Main)

@@ -36,11 +36,42 @@ def dataprep(
     Columns are names or, as in R, positions counted from 1. R's ``1984:1989`` is
     ``range(1984, 1990)``.
 
+    Parameters
+    ----------
+    foo : DataFrame
+        One row for each unit and period.
+    predictors, predictors_op
+        Columns, and how to sum each up over `time_predictors_prior`, such as "mean".
+    special_predictors : list, optional
+        More, each a tuple of a column, its periods and an operator.
+    dependent, unit_variable, time_variable, unit_names_variable
+        The columns of the outcome, the units' numbers, the periods and the units' names.
+    treatment_identifier, controls_identifier
+        The treated unit and the donors, by number or name.
+    time_predictors_prior, time_optimize_ssr, time_plot
+        The periods for the predictors, for choosing V, and for plots.
+
     Returns
     -------
     NamedList
         The frames X0, X1, Z0, Z1, Y0plot and Y1plot, which may be edited before `synth`;
         names_and_numbers; and tag, the arguments.
+
+    Raises
+    ------
+    PanelSCError
+        If a column, unit or period is not in the data.
+
+    Examples
+    --------
+    >>> from panelsc import datasets, r
+    >>> prepared = r.dataprep(
+    ...     datasets.texas(), ["income", "ur"], dependent="bmprison", unit_variable="statefip",
+    ...     time_variable="year", treatment_identifier=48, controls_identifier=[6, 12, 17, 36],
+    ...     time_predictors_prior=range(1985, 1993), time_optimize_ssr=range(1985, 1993),
+    ... )
+    >>> prepared.X0.shape
+    (2, 4)
     """
     tag = NamedList(locals())
     for name in _REQUIRED:

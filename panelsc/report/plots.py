@@ -103,7 +103,7 @@ def plot_singular_values(sizes: Floats, rank: int, ax: Axes | None) -> Axes:
     ax.semilogy(
         places[rank:], sizes[rank : len(places)], "o", color=INK, mfc="none", label="Dropped"
     )
-    ax.set(xlabel="Component", ylabel="Singular value of the donors")
+    ax.set(xlabel="Component", ylabel="Singular value")
     ax.locator_params(axis="x", integer=True)
     return add_legend(ax)
 

@@ -29,6 +29,11 @@ class WorstCaseBounds(TableDisplay):
     coverage : float or None
         The chance that a unit exchangeable with the donors stays in its band throughout.
         None for a radius that the user gave.
+
+    Examples
+    --------
+    >>> round(res.worst_case_bounds().coverage, 3)
+    0.974
     """
 
     _study: Study
@@ -111,7 +116,22 @@ class WorstCaseBounds(TableDisplay):
         return (note,) if holes else ()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The observed path, the counterfactual and the band."""
+        """The observed path, the counterfactual and the band.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> ax = res.worst_case_bounds().plot()
+        """
         from panelsc.report.plots import plot_band
 
         table = self.table

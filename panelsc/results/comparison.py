@@ -10,6 +10,7 @@ from panelsc.data.periods import as_list
 from panelsc.errors import PanelSCError, show
 from panelsc.options import check_alpha, check_choice, check_flag
 from panelsc.results.fitted import Results
+from panelsc.results.made import Made
 from panelsc.results.placebo_store import Effort
 from panelsc.results.verdict import reported
 from panelsc.text import interval, label, level, number
@@ -21,8 +22,22 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """Made by `compare`. `notes` explains each cell that is empty or differently made."""
+class Comparison(Made):
+    """Results side by side, made by `compare`.
+
+    Attributes
+    ----------
+    alpha : float
+        One less the level of the intervals.
+    notes : tuple of str
+        The reason for each cell that is empty or differently made.
+
+    Examples
+    --------
+    >>> from panelsc import compare
+    >>> list(compare([res, model.fit("sdid")]).table.index)
+    ['classic', 'sdid']
+    """
 
     _results: Mapping[Any, Results]
     _table: pd.DataFrame
@@ -35,20 +50,90 @@ class Comparison:
         return self._table.copy()
 
     def as_text(self) -> str:
+        """The table as it prints.
+
+        Returns
+        -------
+        str
+            Aligned text.
+
+        Examples
+        --------
+        >>> from panelsc import compare
+        >>> text = compare([res, model.fit("did")]).as_text()
+        """
         return self._report().as_text()
 
     def as_html(self) -> str:
+        """The table for a web page or a word processor.
+
+        Returns
+        -------
+        str
+            HTML, with labels escaped.
+
+        Examples
+        --------
+        >>> from panelsc import compare
+        >>> html = compare([res, model.fit("did")]).as_html()
+        """
         return self._report().as_html()
 
     def as_latex(self) -> str:
-        """A table that needs the booktabs package."""
+        """The table for a paper.
+
+        Returns
+        -------
+        str
+            LaTeX that needs the booktabs package, with labels escaped.
+
+        Examples
+        --------
+        >>> from panelsc import compare
+        >>> latex = compare([res, model.fit("did")]).as_latex()
+        """
         return self._report().as_latex()
 
     def as_csv(self) -> str:
+        """The table for a spreadsheet.
+
+        Returns
+        -------
+        str
+            CSV. A label that would run as a formula gets a leading apostrophe.
+
+        Examples
+        --------
+        >>> from panelsc import compare
+        >>> csv = compare([res, model.fit("did")]).as_csv()
+        """
         return self._report().as_csv()
 
     def plot(self, kind: str = "path", ax: "Axes | None" = None) -> "Axes":
-        """Overlay the counterfactuals ("path") or the "gaps"."""
+        """Draw all the results in one figure.
+
+        Parameters
+        ----------
+        kind : {"path", "gaps"}
+            The counterfactuals over the observed path, or the gaps.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Raises
+        ------
+        PanelSCError
+            If the results are not of one study.
+
+        Examples
+        --------
+        >>> from panelsc import compare
+        >>> ax = compare([res, model.fit("did")]).plot("gaps")
+        """
         from panelsc.report.comparison_plots import plot_overlay
 
         check_choice("kind", kind, ("path", "gaps"))
@@ -112,6 +197,23 @@ def compare(
         samplers, the posterior's error and interval. False skips those refits.
     max_placebos, n_jobs
         As in `Results.placebo`.
+
+    Returns
+    -------
+    Comparison
+        It prints as a table, and has ``as_latex()`` and a `plot`.
+
+    Raises
+    ------
+    PanelSCError
+        If anything given is not a `Results`, or two in a list would share a name.
+
+    Examples
+    --------
+    >>> from panelsc import compare
+    >>> both = compare({"SC": res, "SDID": model.fit("sdid")})
+    >>> both.table["att"].round(1).to_dict()
+    {'SC': -19.5, 'SDID': -15.6}
     """
     check_alpha(alpha)
     effort = Effort.read(max_placebos, 0, n_jobs)

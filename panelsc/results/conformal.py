@@ -15,7 +15,20 @@ from panelsc.results.study import Study
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConformalPValues(TableDisplay):
-    """Tests of a stated effect: `pvalue` for all post-periods jointly, `pvalues` for each."""
+    """Tests of a stated effect. See `Results.conformal_test`.
+
+    Attributes
+    ----------
+    pvalue : float
+        For all post-periods jointly.
+    notes : tuple of str
+        What a reader should know of the refits.
+
+    Examples
+    --------
+    >>> float(res.conformal_test(effect=-10).pvalues[1990].round(2))
+    0.6
+    """
 
     pvalue: float
     _pvalues: pd.Series
@@ -49,6 +62,7 @@ class ConformalPValues(TableDisplay):
 
     @property
     def pvalues(self) -> pd.Series:
+        """A p-value for each post-period alone."""
         return self._pvalues.copy()
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:

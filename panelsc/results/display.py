@@ -1,15 +1,16 @@
 """How results that are mainly one table show themselves, at a prompt and in a notebook."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 import pandas as pd
 
+from panelsc.results.made import Made
 from panelsc.text import escape_html, isolate_dollars, number
 
 _MAX_ROWS = 60
 
 
-class TableDisplay(ABC):
+class TableDisplay(Made):
     """Some lines, the table, then any notes."""
 
     @abstractmethod

@@ -9,24 +9,27 @@ from panelsc.data.diagnostics import panel_notes
 from panelsc.estimators.base import Detail, Estimator
 from panelsc.options import check_choice
 from panelsc.results import cells
+from panelsc.results.made import Made
 from panelsc.results.read_only import ReadOnlyDict
 from panelsc.results.study import Study
 
 
-class Estimates:
+class Estimates(Made):
     _study: Study
 
     @property
     def method(self) -> str:
+        """The name of the method, such as "classic"."""
         return self._study.estimator.name
 
     @property
     def estimator(self) -> Estimator:
+        """The method with its options. Pass it to another model's `fit` to do the same there."""
         return self._study.estimator
 
     @property
     def att(self) -> float:
-        """The mean gap over the treated cells."""
+        """The average effect on the treated: the mean gap over the treated cells."""
         return self._study.effects.att
 
     @property
@@ -36,18 +39,22 @@ class Estimates:
 
     @property
     def post_rmspe(self) -> float:
+        """The root mean squared gap over the treated periods."""
         return self._study.effects.post_rmspe
 
     @property
     def observed(self) -> pd.Series:
+        """The treated unit's outcome in every period, or the mean of several units'."""
         return self._study.path(self._study.effects.observed, "observed")
 
     @property
     def counterfactual(self) -> pd.Series:
+        """The estimate of that outcome without treatment, in every period."""
         return self._study.path(self._study.effects.counterfactual, "counterfactual")
 
     @property
     def gaps(self) -> pd.Series:
+        """`observed` less `counterfactual`. After treatment, each period's effect."""
         return self._study.path(self._study.effects.gaps, "gap")
 
     @property
@@ -126,10 +133,46 @@ class Estimates:
         )
 
     def tidy(self) -> pd.DataFrame:
-        """One row for each treated unit and period."""
+        """The estimates as a long frame, to merge, plot or save.
+
+        Returns
+        -------
+        DataFrame
+            One row for each treated unit and period.
+
+        Examples
+        --------
+        >>> list(res.tidy().columns)
+        ['unit', 'time', 'cohort', 'event_time', 'treated', 'observed', 'counterfactual', 'gap']
+        """
         return cells.tidy(self._study)
 
     def effects(self, by: str = "unit") -> pd.DataFrame:
-        """The mean gap over the treated cells of each "unit", "cohort", "event_time" or "time"."""
+        """Break the ATT down.
+
+        Parameters
+        ----------
+        by : {"unit", "cohort", "event_time", "time"}
+            A cohort is the units that start together. Event time is 0 in the first treated
+            period.
+
+        Returns
+        -------
+        DataFrame
+            The mean gap over each group's treated cells.
+
+        Raises
+        ------
+        PanelSCError
+            If `by` is none of these.
+
+        Examples
+        --------
+        >>> res.effects("time").head(2).round(2)
+               att  units  cells
+        time
+        1989 -8.44      1      1
+        1990 -9.21      1      1
+        """
         check_choice("by", by, cells.GROUPS)
         return cells.effects_by(self._study, by)

@@ -56,7 +56,18 @@ def announce(study: Study) -> "Results":
 class Results(Estimates):
     """A fitted synthetic control. A gap is the observed outcome less the counterfactual.
 
-    With several treated units, paths are their mean: by event time if adoption is staggered.
+    `SyntheticControl.fit` makes it. It cannot be changed, and can be pickled. With several treated
+    units, paths are their mean: by event time if adoption is staggered.
+
+    Examples
+    --------
+    >>> from panelsc import SyntheticControl, datasets
+    >>> model = SyntheticControl.from_formula(
+    ...     "cigsale ~ state + year", datasets.prop99(), treated="California", t0=1989
+    ... )
+    >>> res = model.fit()
+    >>> round(res.att, 2), res.weights.idxmax()
+    (-19.51, 'Utah')
     """
 
     _study: Study
@@ -99,6 +110,24 @@ class Results(Estimates):
             several treated units.
         n_jobs : int, optional
             Workers for the refits; -1 for all cores. The numbers do not depend on it.
+        seed : int
+            Decides which placebos are sampled.
+
+        Returns
+        -------
+        PlaceboTest
+            The `pvalue`, each placebo's `gaps`, a `table` and a `plot`.
+
+        Raises
+        ------
+        PanelSCError
+            If there are too few donors to stand in for the treated units.
+
+        Examples
+        --------
+        >>> test = res.placebo()
+        >>> round(test.pvalue, 3), test.n_placebos
+        (0.077, 38)
         """
         check_choice("alternative", alternative, SIDES)
         check_flag("include_treated", include_treated)
@@ -136,20 +165,62 @@ class Results(Estimates):
         seed: int = 0,
         n_jobs: int | None = None,
     ) -> Interval:
-        """Intervals of level 1 - alpha for the effect in each post-period and for the ATT.
+        """Confidence intervals for the ATT, and for the effect in each period.
+
+        Use the default, unless you must match another program.
 
         Parameters
         ----------
+        alpha : float
+            One less the level of the intervals: 0.05 gives 95%.
         method : str, optional
-            "adaptive" (the default), "placebo", "placebo_scaled", "placebo_se", "jackknife",
-            "jackknife_fixed", "jackknife_plus", "jackknife_plus_conservative",
-            "bootstrap", "conformal", "prediction" or "posterior".
+            One of those in the notes.
         simultaneous : bool
             Widen the periods' intervals to a band that holds the whole path. For "adaptive".
         draws : int
             The replications of "bootstrap" and "prediction".
         max_placebos, seed, n_jobs
-            As in `placebo`.
+            As in `Results.placebo`.
+
+        Returns
+        -------
+        Interval
+            The ATT's limits in `att`, its `se` and `pvalue`, a `table` by period, and a `plot`.
+
+        Raises
+        ------
+        PanelSCError
+            If `method` does not suit the design, or the sample is too small for `alpha`. The
+            message then names the smallest that will do.
+
+        Notes
+        -----
+        "adaptive"
+            The default. Placebo errors, rescaled to how hard the treated unit is to predict.
+        "placebo"
+            Placebo errors as they are. Too narrow for a volatile unit, too wide for a calm one.
+        "placebo_scaled"
+            Placebo errors in units of each fit's pre-period RMSPE.
+        "placebo_se"
+            Normal, with the placebos' standard deviation.
+        "jackknife", "bootstrap"
+            Normal, refitting without each unit, or on resampled ones. For many treated units.
+        "jackknife_fixed"
+            synthdid's jackknife, which drops each unit and keeps the weights.
+        "jackknife_plus", "jackknife_plus_conservative"
+            augsynth's, which refit without each pre-period. For one treatment date.
+        "conformal"
+            The effects that `conformal_test` does not reject. For one treatment date.
+        "prediction"
+            Cattaneo, Feng and Titiunik's. For one unit under "classic" or "demeaned".
+        "posterior"
+            A Bayesian method's own. It often covers less than it claims.
+
+        Examples
+        --------
+        >>> found = res.conf_int(alpha=0.1)
+        >>> [round(limit, 1) for limit in found.att], round(found.se, 1)
+        ([-32.2, -6.8], 6.6)
         """
         check_alpha(alpha)
         check_flag("simultaneous", simultaneous)
@@ -182,6 +253,21 @@ class Results(Estimates):
             of them, and no more than there are post-periods.
         max_placebos, seed, n_jobs
             As in `placebo`.
+
+        Returns
+        -------
+        PretrendTest
+            A small `pvalue` says that the method finds an effect before there was one.
+
+        Raises
+        ------
+        PanelSCError
+            If `leads` leaves too few periods to fit on, or there are no placebos.
+
+        Examples
+        --------
+        >>> res.pretrend_test().method
+        'backdated'
         """
         count = None if leads is None else read_count("leads", leads)
         store, effort = self._store, Effort.read(max_placebos, seed, n_jobs)
@@ -200,7 +286,40 @@ class Results(Estimates):
         seed: int = 0,
         n_jobs: int | None = None,
     ) -> Impact:
-        """The mean, total and percent effect over a window, with intervals."""
+        """The mean, total and percent effect over a window, with intervals.
+
+        Parameters
+        ----------
+        first, last : periods, optional
+            The window, ends included. By default every treated period.
+        alpha : float
+            One less the level of the intervals: 0.05 gives 95%.
+        by : {"time", "event_time"}, optional
+            How to read the ends. With staggered adoption they are event times, if they can be.
+        logged : bool, optional
+            Whether the outcome is a natural logarithm. A formula's ``log(y)`` is seen by
+            itself.
+        max_placebos, seed, n_jobs
+            As in `Results.placebo`.
+
+        Returns
+        -------
+        Impact
+            A `table` with the rows mean, total and percent, and the `cumulative` effect.
+
+        Raises
+        ------
+        PanelSCError
+            If the window holds no treated cell.
+
+        Examples
+        --------
+        >>> res.impact(1989, 1995).table.round(1)
+                 estimate  lower  upper
+        mean        -15.2  -27.2   -3.3
+        total      -106.5 -190.1  -22.8
+        percent     -18.3  -28.6   -4.6
+        """
         check_alpha(alpha)
         effort = Effort.read(max_placebos, seed, n_jobs)
         return Impact.compute(self._store, (first, last), by, logged, alpha, effort)
@@ -214,40 +333,149 @@ class Results(Estimates):
         seed: int = 0,
         n_jobs: int | None = None,
     ) -> Power:
-        """How large an effect this study could detect."""
+        """How large an effect this study could detect.
+
+        Parameters
+        ----------
+        alpha : float
+            The size of the test.
+        target : float
+            The chance with which the effect should be found.
+        max_placebos, seed, n_jobs
+            As in `Results.placebo`.
+
+        Returns
+        -------
+        Power
+            The minimum detectable effect in `mde`, and the power curve in `table`.
+
+        Raises
+        ------
+        PanelSCError
+            If the placebos are too few for `alpha`.
+
+        Examples
+        --------
+        >>> round(res.power().mde)
+        21
+        """
         check_alpha(alpha)
         check_fraction("target", target)
         return Power.compute(self._store, alpha, target, Effort.read(max_placebos, seed, n_jobs))
 
     def spillovers(self, units: Any, *, n_jobs: int | None = None) -> Spillovers:
-        """Estimate the effect again, allowing that treatment also reached `units`."""
+        """Estimate the effect again, allowing that treatment also reached `units`.
+
+        Parameters
+        ----------
+        units : label or list of labels
+            The donors that may be affected. Some donor must be left out of these.
+        n_jobs : int, optional
+            Workers for the refits; -1 for all cores.
+
+        Returns
+        -------
+        Spillovers
+            The treated units' `att`, and a `table` of effects by period and unit.
+
+        Raises
+        ------
+        PanelSCError
+            If the panel has holes or several treatment dates, or the method has no donor
+            weights.
+
+        Examples
+        --------
+        >>> round(model.fit("demeaned").spillovers(["Nevada"]).att, 2)
+        -5.37
+        """
         return Spillovers.compute(self._study, units, n_jobs)
 
     def conformal_test(
         self, effect: Any = 0.0, *, permutations: str = "block", draws: int = 1000, seed: int = 0
     ) -> ConformalPValues:
-        """Joint and per-period p-values for an effect: one number, or one for each post-period.
+        """Test a stated effect by permuting residuals over time. It needs no placebo units.
 
-        The joint test ranks the residuals among their cyclic shifts, or with
-        ``permutations="random"`` among `draws` shuffles.
+        Parameters
+        ----------
+        effect : float, or one for each post-period
+            The effect under the null.
+        permutations : {"block", "random"}
+            Rank the residuals among their cyclic shifts, or among shuffles as augsynth does.
+        draws, seed : int
+            The number of shuffles, and their seed.
+
+        Returns
+        -------
+        ConformalPValues
+            The joint `pvalue`, and `pvalues` by period.
+
+        Raises
+        ------
+        PanelSCError
+            If adoption is staggered, or the method cannot be fitted to all periods alike.
+
+        Examples
+        --------
+        >>> round(res.conformal_test().pvalue, 3)
+        0.097
         """
         return ConformalPValues.compute(
             self._study, effect, Shuffles.read(permutations, draws, seed)
         )
 
     def placebo_in_time(self, t0: Any, *, keep_post: bool = False) -> "Results":
-        """Refit as if treatment had begun at the earlier `t0`.
+        """Refit as if treatment had begun earlier. The ATT should then be near zero.
 
-        The really treated periods are left out, so the ATT should be near zero. With
-        ``keep_post=True`` they stay, and the ATT includes them.
+        Parameters
+        ----------
+        t0 : period
+            The pretended start. With staggered adoption, every start moves back as far.
+        keep_post : bool
+            Keep the really treated periods, which the ATT then includes.
+
+        Returns
+        -------
+        Results
+            Those of the backdated study.
+
+        Raises
+        ------
+        PanelSCError
+            If `t0` is not before the real start, or leaves too few periods to fit on.
+
+        Examples
+        --------
+        >>> round(res.placebo_in_time(1980).att, 2)
+        -3.37
         """
         check_flag("keep_post", keep_post)
         return announce(Study.run(self.estimator, self._study.panel.backdate(t0, keep_post)))
 
     def leave_one_out(self, *, min_weight: float = 1e-3, n_jobs: int | None = None) -> LeaveOneOut:
-        """Refit without each donor whose weight exceeds `min_weight` in size.
+        """See whether one donor drives the result, by refitting without each.
 
-        For a method without weights, each donor is dropped in turn.
+        Parameters
+        ----------
+        min_weight : float
+            Only donors whose weight is above this in size. Without weights, every donor.
+        n_jobs : int, optional
+            Workers for the refits; -1 for all cores.
+
+        Returns
+        -------
+        LeaveOneOut
+            A `table` of ATTs by the donor that was dropped, and a `plot`.
+
+        Raises
+        ------
+        PanelSCError
+            If no donor can be dropped.
+
+        Examples
+        --------
+        >>> res.leave_one_out().table["att"].round(1).head(2).to_dict()
+        {'Utah': -19.1, 'Montana': -18.0}
         """
         check_positive("min_weight", min_weight, or_zero=True)
         return LeaveOneOut.run(self._study, min_weight, n_jobs)
@@ -274,6 +502,25 @@ class Results(Estimates):
         covariates : bool
             Give the other estimators the formula's terms after the bar. By default they use the
             outcomes only, since one method's harmless predictor is another's biased covariate.
+        alpha : float
+            One less the level of the intervals: 0.05 gives 95%.
+        max_placebos, n_jobs
+            As in `Results.placebo`.
+
+        Returns
+        -------
+        Robustness
+            A `table`, a `summary` for a paper, and a four-panel `plot`.
+
+        Raises
+        ------
+        PanelSCError
+            If `t0` or a method that you gave cannot be used. Other failures go into `notes`.
+
+        Examples
+        --------
+        >>> list(res.robustness(methods=["sdid"]).rivals)
+        ['sdid']
         """
         check_flag("covariates", covariates)
         check_alpha(alpha)
@@ -299,6 +546,21 @@ class Results(Estimates):
             Use this ellipsoid instead. No probability is then attached.
         calibration : {"adaptive", "pooled"}
             Size the band for this unit's own volatility, or for a typical donor's.
+
+        Returns
+        -------
+        WorstCaseBounds
+            The ATT's bounds in `att`, a `table` by period, and a `plot`.
+
+        Raises
+        ------
+        PanelSCError
+            If both `alpha` and `radius` are given, or either is too small for this panel.
+
+        Examples
+        --------
+        >>> [round(bound, 1) for bound in res.worst_case_bounds(alpha=0.1).att]
+        [-29.8, -6.1]
         """
         return WorstCaseBounds.compute(self._study, alpha, radius, calibration)
 
@@ -306,6 +568,26 @@ class Results(Estimates):
         """The model's own predictive distribution, with central 1 - alpha intervals.
 
         For "bayesian_robust", "tasc", "bmc" and "horseshoe".
+
+        Parameters
+        ----------
+        alpha : float
+            One less the level of the intervals: 0.05 gives 95%.
+
+        Returns
+        -------
+        Posterior
+            The ATT's interval in `att`, a `table` by period, any `draws`, and a `plot`.
+
+        Raises
+        ------
+        PanelSCError
+            If the method has no posterior.
+
+        Examples
+        --------
+        >>> round(model.fit("bayesian_robust").posterior().att_sd, 1)
+        13.0
         """
         return Posterior.compute(self._study, alpha)
 
@@ -317,9 +599,30 @@ class Results(Estimates):
         max_placebos: int | None = None,
         n_jobs: int | None = None,
     ) -> "Summary":
-        """Tables that print as text, with `as_html()`, `as_latex()` and `as_csv()`.
+        """The effect, its interval and p-values, the fit and the weights, as tables.
 
-        ``placebo=False`` skips the placebo refits. Samplers skip them unless ``placebo=True``.
+        Parameters
+        ----------
+        placebo : bool, optional
+            False skips the placebo refits, and so the interval. Samplers skip them by default.
+        alpha : float
+            One less the level of the intervals: 0.05 gives 95%.
+        max_placebos, n_jobs
+            As in `Results.placebo`.
+
+        Returns
+        -------
+        statsmodels Summary
+            Print it, or use its ``as_latex()``, ``as_html()`` or ``as_csv()``.
+
+        Raises
+        ------
+        PanelSCError
+            If an option is out of range. What cannot be computed is explained in the notes.
+
+        Examples
+        --------
+        >>> latex = res.summary(alpha=0.1).as_latex()
         """
         from panelsc.results.summary import summarize
 
@@ -339,10 +642,36 @@ class Results(Estimates):
         max_placebos: int | None = None,
         n_jobs: int | None = None,
     ) -> "Axes":
-        """Draw a figure and return its axes.
+        """Draw a figure.
 
-        `kind` is "path", "gaps", "weights", "placebo", "bounds", "event_study", "posterior" or
-        "singular_values".
+        Parameters
+        ----------
+        kind : str
+            "path", "gaps", "weights", "placebo", "event_study", "bounds", "cumulative",
+            "power", "posterior" or "singular_values".
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        alpha : float, optional
+            One less the level of any intervals.
+        simultaneous : bool
+            For "event_study", draw a band that holds the whole path.
+        max_placebos, n_jobs
+            As in `Results.placebo`.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Raises
+        ------
+        PanelSCError
+            If the method has nothing of that kind to draw, or the figure has no use for an
+            option.
+
+        Examples
+        --------
+        >>> ax = res.plot("event_study", alpha=0.1)
         """
         from panelsc.results.figures import draw
 
@@ -351,13 +680,56 @@ class Results(Estimates):
         return draw(self, kind, ax, {name: one for name, one in given.items() if one is not None})
 
     def compare_with_r(self) -> "RComparison":
-        """Run R's Synth on the same problem through rpy2, and set its answer beside this one."""
+        """Run R's Synth on the same problem through rpy2, and set its answer beside this one.
+
+        Returns
+        -------
+        RComparison
+            Both answers in `table`, whether they agree in `agrees`, and a `verdict` in words.
+
+        Raises
+        ------
+        ImportError
+            If R, rpy2 or Synth is missing. The message says what to install.
+        PanelSCError
+            If the fit is not one that Synth can make.
+
+        Examples
+        --------
+        >>> try:
+        ...     check = res.compare_with_r()
+        ... except ImportError:
+        ...     check = None
+        """
         from panelsc.r.comparison import compare_with_r
 
         return compare_with_r(self._study)
 
     def to_r_script(self, folder: "str | PathLike[str]") -> "Path":
-        """Write the data and a script that runs Synth on them in plain R. Return its path."""
+        """Write the data, and a script that runs Synth on them in plain R.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where to write. It is made if need be.
+
+        Returns
+        -------
+        Path
+            The script.
+
+        Raises
+        ------
+        PanelSCError
+            If the fit is not one that Synth can make.
+
+        Examples
+        --------
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     res.to_r_script(folder).suffix
+        '.R'
+        """
         from panelsc.r.script import write_script
 
         return write_script(self._study, folder)
@@ -365,7 +737,23 @@ class Results(Estimates):
     def to_statsmodels(
         self, *, max_placebos: int | None = None, n_jobs: int | None = None
     ) -> exports.StatsmodelsView:
-        """An object for statsmodels' `summary_col`: the ATT, its standard error and p-value."""
+        """Put the ATT in a statsmodels table, beside regressions.
+
+        Parameters
+        ----------
+        max_placebos, n_jobs
+            As in `Results.placebo`.
+
+        Returns
+        -------
+        object
+            What ``summary_col`` reads: the ATT, its standard error and its p-value.
+
+        Examples
+        --------
+        >>> from statsmodels.iolib.summary2 import summary_col
+        >>> table = summary_col([res.to_statsmodels(), model.fit("sdid").to_statsmodels()])
+        """
         return exports.StatsmodelsView.of(self, Effort.read(max_placebos, 0, n_jobs))
 
     @property

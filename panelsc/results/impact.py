@@ -32,9 +32,17 @@ class Impact(TableDisplay):
 
     Attributes
     ----------
-    alpha : one less the intervals' level.
-    logged : whether the percent effect is that of a logged outcome.
-    notes : what a reader of the table should know.
+    alpha
+        One less the intervals' level.
+    logged
+        Whether the percent effect is that of a logged outcome.
+    notes
+        What a reader of the table should know.
+
+    Examples
+    --------
+    >>> round(res.impact().cumulative.loc[2000, "estimate"].item(), 1)
+    -234.2
     """
 
     _study: Study
@@ -87,7 +95,22 @@ class Impact(TableDisplay):
         return self._cumulative.copy()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The running total, with each total's own interval."""
+        """The running total, with each total's own interval.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> ax = res.impact().plot()
+        """
         from panelsc.report.plots import plot_cumulative
 
         steps, name = (

@@ -48,13 +48,24 @@ NULLS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Interval(TableDisplay):
-    """Intervals for the effect in each post-period, and for the ATT.
+    """Intervals for the effect in each post-period, and for the ATT. See `Results.conf_int`.
 
     Attributes
     ----------
-    method : how they were made.
-    alpha : one less their level.
-    simultaneous : whether the periods' intervals hold all at once.
+    method
+        How they were made.
+    alpha
+        One less their level.
+    simultaneous
+        Whether the periods' intervals hold all at once.
+
+    Examples
+    --------
+    >>> res.conf_int(alpha=0.1).table[["effect", "lower", "upper"]].head(2).round(1)
+          effect  lower  upper
+    year
+    1989    -8.4  -14.3   -2.6
+    1990    -9.2  -18.3   -0.1
     """
 
     _study: Study
@@ -116,6 +127,7 @@ class Interval(TableDisplay):
 
     @property
     def att(self) -> tuple[float, float]:
+        """The lower and upper limits of the ATT."""
         return float(self._limits.lower[-1]), float(self._limits.upper[-1])
 
     @property
@@ -147,7 +159,22 @@ class Interval(TableDisplay):
         return tuple((self._limits.remarks or {}).values())
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """An event study: the gap at each step, with these intervals."""
+        """An event study: the gap at each step, with these intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> ax = res.conf_int().plot()
+        """
         from panelsc.report.event_study import plot_event_study
 
         timeline = self._study.timeline

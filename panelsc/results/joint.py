@@ -18,6 +18,7 @@ from panelsc.options import check_alpha, check_flag, is_number
 from panelsc.results.conformal import ConformalPValues
 from panelsc.results.display import TableDisplay
 from panelsc.results.fitted import Results
+from panelsc.results.made import Made
 from panelsc.results.placebo_store import Effort
 from panelsc.results.study import Study
 
@@ -33,6 +34,22 @@ class JointTest(TableDisplay):
     """A test that the ATT is zero for every outcome.
 
     The largest of the outcomes' scaled ATTs is ranked among the placebos' largest.
+
+    Attributes
+    ----------
+    n_placebos : int
+        How many placebos were ranked.
+    notes : tuple of str
+        What a reader of the p-value should know.
+
+    Examples
+    --------
+    >>> from panelsc import SyntheticControl, datasets
+    >>> joint = SyntheticControl.from_formula(
+    ...     "log_wage + hours ~ state + year", datasets.cps(), treated="CA", t0=2010
+    ... ).fit()
+    >>> list(joint.placebo().table.columns)
+    ['att', 'pvalue', 'adjusted_pvalue']
     """
 
     _table: pd.DataFrame
@@ -41,6 +58,7 @@ class JointTest(TableDisplay):
 
     @property
     def pvalue(self) -> float:
+        """For the null that every outcome's ATT is zero."""
         return float(self._table["adjusted_pvalue"].min())
 
     @property
@@ -54,8 +72,18 @@ class JointTest(TableDisplay):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointResults(Mapping[str, Results]):
-    """A mapping from each outcome to its `Results`. All have the same donor weights."""
+class JointResults(Mapping[str, Results], Made):
+    """A mapping from each outcome to its `Results`. All have the same donor weights.
+
+    Examples
+    --------
+    >>> from panelsc import SyntheticControl, datasets
+    >>> joint = SyntheticControl.from_formula(
+    ...     "log_wage + hours ~ state + year", datasets.cps(), treated="CA", t0=2010
+    ... ).fit()
+    >>> list(joint)
+    ['log_wage', 'hours']
+    """
 
     _results: dict[str, Results]
 
@@ -93,7 +121,32 @@ class JointResults(Mapping[str, Results]):
     def placebo(
         self, *, max_placebos: int | None = None, seed: int = 0, n_jobs: int | None = None
     ) -> JointTest:
-        """Test that the ATT is zero for every outcome."""
+        """Test that the ATT is zero for every outcome.
+
+        Parameters
+        ----------
+        max_placebos, seed, n_jobs
+            As in `Results.placebo`.
+
+        Returns
+        -------
+        JointTest
+            The joint `pvalue`, and a `table` by outcome.
+
+        Raises
+        ------
+        PanelSCError
+            If there are too few donors to stand in for the treated units.
+
+        Examples
+        --------
+        >>> from panelsc import SyntheticControl, datasets
+        >>> joint = SyntheticControl.from_formula(
+        ...     "log_wage + hours ~ state + year", datasets.cps(), treated="CA", t0=2010
+        ... ).fit()
+        >>> joint.placebo().n_placebos
+        49
+        """
         effort, columns, notes = Effort.read(max_placebos, seed, n_jobs), {}, dict[str, None]()
         for name, results in self.items():
             placebos = results._store.usual(effort)
@@ -121,7 +174,32 @@ class JointResults(Mapping[str, Results]):
     def conformal_test(
         self, *, permutations: str = "block", draws: int = 1000, seed: int = 0
     ) -> ConformalPValues:
-        """augsynth's test of no effect on any outcome. Outcomes count in their own units."""
+        """augsynth's test of no effect on any outcome. Outcomes count in their own units.
+
+        Parameters
+        ----------
+        permutations, draws, seed
+            As in `Results.conformal_test`.
+
+        Returns
+        -------
+        ConformalPValues
+            The joint `pvalue`, and `pvalues` by period.
+
+        Raises
+        ------
+        PanelSCError
+            If adoption is staggered.
+
+        Examples
+        --------
+        >>> from panelsc import SyntheticControl, datasets
+        >>> joint = SyntheticControl.from_formula(
+        ...     "log_wage + hours ~ state + year", datasets.cps(), treated="CA", t0=2010
+        ... ).fit()
+        >>> round(joint.conformal_test().pvalue, 2)
+        0.35
+        """
         studies, shuffles = (
             [one._study for one in self.values()],
             Shuffles.read(permutations, draws, seed),
@@ -142,7 +220,30 @@ class JointResults(Mapping[str, Results]):
         max_placebos: int | None = None,
         n_jobs: int | None = None,
     ) -> "Summary":
-        """Each outcome's effect and fit, the joint test, and the weights."""
+        """Each outcome's effect and fit, the joint test, and the weights.
+
+        Parameters
+        ----------
+        placebo : bool
+            False skips the placebo refits.
+        alpha : float
+            One less the level of the intervals: 0.05 gives 95%.
+        max_placebos, n_jobs
+            As in `Results.placebo`.
+
+        Returns
+        -------
+        statsmodels Summary
+            Print it, or use its ``as_latex()``, ``as_html()`` or ``as_csv()``.
+
+        Examples
+        --------
+        >>> from panelsc import SyntheticControl, datasets
+        >>> joint = SyntheticControl.from_formula(
+        ...     "log_wage + hours ~ state + year", datasets.cps(), treated="CA", t0=2010
+        ... ).fit()
+        >>> latex = joint.summary().as_latex()
+        """
         from panelsc.results.summary import summarize_outcomes
 
         check_flag("placebo", placebo)
@@ -150,7 +251,26 @@ class JointResults(Mapping[str, Results]):
         return summarize_outcomes(self, placebo, alpha, Effort.read(max_placebos, 0, n_jobs))
 
     def plot(self, kind: str = "path", **options: Any) -> "Figure":
-        """One figure, with `Results.plot` of that kind for each outcome."""
+        """One figure, with `Results.plot` of that kind for each outcome.
+
+        Parameters
+        ----------
+        kind, **options
+            As in `Results.plot`.
+
+        Returns
+        -------
+        matplotlib Figure
+            Save it with ``figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> from panelsc import SyntheticControl, datasets
+        >>> joint = SyntheticControl.from_formula(
+        ...     "log_wage + hours ~ state + year", datasets.cps(), treated="CA", t0=2010
+        ... ).fit()
+        >>> figure = joint.plot("gaps")
+        """
         from panelsc.report.comparison_plots import plot_grid
 
         return plot_grid({name: partial(one.plot, kind, **options) for name, one in self.items()})

@@ -27,7 +27,18 @@ def _without(panel: Panel, donor: int) -> Panel:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LeaveOneOut(TableDisplay):
-    """Each row or column is labelled with the donor that was dropped, the heaviest first."""
+    """Refits without one donor, labelled with that donor, the heaviest first.
+
+    Attributes
+    ----------
+    notes : tuple of str
+        What a reader should know of the refits.
+
+    Examples
+    --------
+    >>> res.leave_one_out().gaps.shape
+    (31, 6)
+    """
 
     _study: Study
     _dropped: Ints
@@ -69,14 +80,31 @@ class LeaveOneOut(TableDisplay):
 
     @property
     def gaps(self) -> pd.DataFrame:
+        """The gaps by period, with a column for each donor that was dropped."""
         return self._paths("gaps")
 
     @property
     def counterfactuals(self) -> pd.DataFrame:
+        """The counterfactuals by period, with a column for each donor that was dropped."""
         return self._paths("counterfactual")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The full fit over the counterfactuals that each lack one donor."""
+        """The full fit over the counterfactuals that each lack one donor.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> ax = res.leave_one_out().plot()
+        """
         from panelsc.report.plots import plot_leave_one_out
 
         return plot_leave_one_out(self._study.paths, self.counterfactuals.to_numpy(), ax)

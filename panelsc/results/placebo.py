@@ -28,8 +28,15 @@ class PlaceboTest(TableDisplay):
 
     Attributes
     ----------
-    statistic : "rmspe_ratio", "post_rmspe", "path_score" or "studentised_att".
-    alternative : "two-sided", "less" or "greater".
+    statistic
+        "rmspe_ratio", "post_rmspe", "path_score" or "studentised_att".
+    alternative
+        "two-sided", "less" or "greater".
+
+    Examples
+    --------
+    >>> list(res.placebo().table.index[:3])
+    ['Missouri', 'Virginia', 'California']
     """
 
     _study: Study
@@ -61,6 +68,7 @@ class PlaceboTest(TableDisplay):
 
     @property
     def pvalue(self) -> float:
+        """The share of all the units, the treated one included, that are at least as extreme."""
         return self._ranking.pvalue
 
     @property
@@ -124,7 +132,22 @@ class PlaceboTest(TableDisplay):
         return (*notes, *self._remarks)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The treated unit's gaps over the placebos'."""
+        """The treated unit's gaps over the placebos'.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> ax = res.placebo(mspe_limit=5).plot()
+        """
         from panelsc.report.plots import plot_placebos
 
         return plot_placebos(self._study.paths, self.gaps.to_numpy()[:, 1:], ax)

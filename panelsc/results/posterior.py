@@ -23,7 +23,15 @@ if TYPE_CHECKING:
 class Posterior(TableDisplay):
     """The predictive distribution of the untreated outcomes. It is only as good as the model.
 
-    The last entry of each array is for the mean over the treated cells.
+    Attributes
+    ----------
+    alpha : float
+        One less the level of the intervals.
+
+    Examples
+    --------
+    >>> list(model.fit("tasc").posterior().table.columns)
+    ['mean', 'sd', 'lower', 'upper']
     """
 
     _study: Study
@@ -65,6 +73,7 @@ class Posterior(TableDisplay):
 
     @property
     def att_sd(self) -> float:
+        """The posterior standard deviation of the ATT."""
         return float(self._spread[-1])
 
     @property
@@ -76,18 +85,45 @@ class Posterior(TableDisplay):
 
     @property
     def att_draws(self) -> pd.Series | None:
+        """Draws of the ATT. None if the distribution is normal."""
         if (sums := self._sums()) is None:
             return None
         return (self._study.observed_mean - sums.iloc[:, -1]).rename("att")
 
     def effect_limits(self) -> Limits:
-        """The same intervals for the effects."""
+        """The same intervals for the effects. ``conf_int(method="posterior")`` labels them.
+
+        Returns
+        -------
+        named tuple
+            The arrays `lower`, `upper` and `errors`: each post-period, and then the ATT.
+
+        Examples
+        --------
+        >>> len(model.fit("tasc").posterior().effect_limits().lower)
+        13
+        """
         study = self._study
         observed = np.append(study.effects.observed[study.timeline.post], study.observed_mean)
         return Limits(observed - self._upper, observed - self._lower, self._spread)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The observed path, the counterfactual and its predictive band."""
+        """The observed path, the counterfactual and its predictive band.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> ax = model.fit("tasc").posterior().plot()
+        """
         from panelsc.report.plots import plot_band
 
         table, name = self.table, f"Predictive interval ({1 - self.alpha:.0%})"

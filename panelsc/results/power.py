@@ -24,9 +24,17 @@ class Power(TableDisplay):
 
     Attributes
     ----------
-    mde : the minimum detectable effect: the smallest, up or down, found with chance `target`.
-    alpha : the test's size.
-    notes : what a reader of the curve should know.
+    mde : float
+        The minimum detectable effect: the smallest, up or down, found with chance `target`.
+    alpha, target : float
+        The test's size, and that chance.
+    notes : tuple of str
+        What a reader of the curve should know.
+
+    Examples
+    --------
+    >>> round(res.power(alpha=0.1).mde)
+    19
     """
 
     _study: Study
@@ -55,7 +63,22 @@ class Power(TableDisplay):
         return pd.DataFrame({"effect": effects, "power": self._curve(effects)})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The power curve, with the minimum detectable effect and the estimate marked."""
+        """The power curve, with the minimum detectable effect and the estimate marked.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> ax = res.power().plot()
+        """
         from panelsc.report.plots import plot_power
 
         att, outcome = self._study.effects.att, self._study.panel.outcome

@@ -26,8 +26,15 @@ class PretrendTest(TableDisplay):
 
     Attributes
     ----------
-    method : "backdated" if the errors are out of sample, or "leads" if they are the fit's gaps.
-    notes : what a reader of the p-value should know.
+    method
+        "backdated" if the errors are out of sample, or "leads" if they are the fit's gaps.
+    notes
+        What a reader of the p-value should know.
+
+    Examples
+    --------
+    >>> list(res.pretrend_test(leads=3).table.index)
+    [-3, -2, -1]
     """
 
     _table: pd.DataFrame
@@ -70,6 +77,7 @@ class PretrendTest(TableDisplay):
 
     @property
     def pvalue(self) -> float:
+        """For the null of no effect in any of the periods tested."""
         return float(self._table["pvalue"].min())
 
     @property

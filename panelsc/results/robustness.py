@@ -45,10 +45,19 @@ class Robustness(TableDisplay):
 
     Attributes
     ----------
-    placebo : the placebo test in space.
-    backdated : the Results of the placebo in time.
-    leave_one_out : the refits without each weighted donor.
-    rivals : other estimators' Results, by name.
+    placebo
+        The placebo test in space.
+    backdated
+        The Results of the placebo in time.
+    leave_one_out
+        The refits without each weighted donor.
+    rivals
+        Other estimators' Results, by name.
+
+    Examples
+    --------
+    >>> round(res.robustness(methods=["did"], t0=1980).backdated.att, 2)
+    -3.37
     """
 
     _results: "Results"
@@ -163,7 +172,17 @@ class Robustness(TableDisplay):
         return pd.DataFrame(list(rows.values()), index, _COLUMNS + _TESTS)
 
     def summary(self) -> "Summary":
-        """The table as text, with `as_html()`, `as_latex()` and `as_csv()`."""
+        """The checks as a table for a paper.
+
+        Returns
+        -------
+        statsmodels Summary
+            Print it, or use its ``as_latex()``, ``as_html()`` or ``as_csv()``.
+
+        Examples
+        --------
+        >>> latex = res.robustness(methods=["did"]).summary().as_latex()
+        """
         from panelsc.report.tables import Report, Table
 
         table = self.table
@@ -186,7 +205,17 @@ class Robustness(TableDisplay):
         return Report([Table("Robustness", rows, aligns, list(columns))], self._parts()[2])
 
     def plot(self) -> "Figure":
-        """One figure, with a panel for each check."""
+        """One figure, with a panel for each check.
+
+        Returns
+        -------
+        matplotlib Figure
+            Save it with ``figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> figure = res.robustness(methods=["did"]).plot()
+        """
         from panelsc.report.comparison_plots import plot_grid, plot_overlay
 
         paths = {self._results.method: self._results._study.paths}

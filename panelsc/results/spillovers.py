@@ -24,7 +24,13 @@ class Spillovers(TableDisplay):
 
     Attributes
     ----------
-    notes : what a reader of the effects should know.
+    notes
+        What a reader of the effects should know.
+
+    Examples
+    --------
+    >>> list(res.spillovers("Nevada").table.columns)
+    ['California', 'Nevada']
     """
 
     _study: Study
@@ -63,7 +69,22 @@ class Spillovers(TableDisplay):
         return self._label((1 + np.sum(before >= after, axis=2)) / (1 + before.shape[2]))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """The treated units' effect with and without spillovers, over those on the others."""
+        """The treated units' effect with and without spillovers, over those on the others.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> ax = res.spillovers("Nevada").plot()
+        """
         from panelsc.report.plots import plot_spillovers
 
         others = self._effects[len(self._study.panel.treated) :].T

@@ -28,11 +28,17 @@ _BLOCKS = 4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(TableDisplay):
-    """No score uses a treated outcome.
+    """Methods scored by held-out error. No score uses a treated outcome.
 
     Attributes
     ----------
-    notes : by method, why it has no score or what it passed over.
+    notes
+        By method, why it has no score or what it passed over.
+
+    Examples
+    --------
+    >>> model.validate(["classic", "did"]).table["placebo_rmse"].round(1).to_dict()
+    {'classic': 10.1, 'did': 14.1}
     """
 
     _placebo: pd.DataFrame
@@ -99,7 +105,22 @@ class Validation(TableDisplay):
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Both errors for each method, with one standard error either side."""
+        """Both errors for each method, with one standard error either side.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> ax = model.validate(["classic", "did"]).plot()
+        """
         from panelsc.report.comparison_plots import plot_validation
 
         return plot_validation(self.table, ax)

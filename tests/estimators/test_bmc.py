@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from panels import factor_panel, long_model, prop99_model, to_long
+from methods import quick_fit
+from panels import factor_panel, long_model, prop99_model, to_long, wide_model
 from panelsc import PanelSCWarning, simulate
 
 QUICK = {"draws": 400, "burn": 200, "chains": 2}
@@ -56,3 +57,18 @@ def test_short_chains_warn():
     with pytest.warns(PanelSCWarning, match="not mixed well"):
         res = prop99_model().fit("bmc", draws=10, burn=0)
     assert np.isfinite(res.att)
+
+
+def test_loadings_and_singular_values_are_those_of_the_true_signal():
+    signal = factor_panel(units=30, noise=0)
+    res = quick_fit(wide_model(factor_panel(units=30, noise=0.05)), "bmc")
+    left, sizes, _ = np.linalg.svd(signal.to_numpy().T, full_matrices=False)
+    np.testing.assert_allclose(res.details["singular_values"][:3], sizes[:3], rtol=0.05)
+    found, lower, upper = (
+        res.details[f"loadings{end}"].loc[signal.columns].to_numpy()[:, :2]
+        for end in ("", "_lower", "_upper")
+    )
+    truth = left[:, :2] * sizes[:2] * np.sign(np.sum(left[:, :2] * found, axis=0))
+    np.testing.assert_allclose(found, truth, atol=0.3)
+    assert np.mean((lower < truth) & (truth < upper)) > 0.75
+    assert np.max(upper - lower) < 1

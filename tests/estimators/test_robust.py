@@ -1,3 +1,6 @@
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -5,6 +8,7 @@ from scipy.stats import norm
 
 from panels import prop99_model, prop99_wide
 from panelsc import PanelSCError, SyntheticControl, simulate
+from panelsc.estimators import Problem, Robust
 from panelsc.solvers.regression.forward_chaining import ridge_errors
 
 WIDE = prop99_wide()
@@ -126,3 +130,48 @@ def test_bayesian_form_follows_equations_13_to_16():
 def test_bad_options(options, message):
     with pytest.raises(PanelSCError, match=message):
         fit(**options)
+
+
+def test_pre_period_svd_is_principal_component_regression_on_the_raw_donors():
+    wide = prop99_wide()
+    donors = wide.drop(columns="California")
+    left, sizes, right = np.linalg.svd(donors.loc[:1988], full_matrices=False)
+    weights = right[:3].T @ (wide.loc[:1988, "California"].to_numpy() @ left[:, :3] / sizes[:3])
+    res = prop99_model().fit("robust", rank=3, regression="ols", rescale=False, denoise="pre")
+    np.testing.assert_allclose(res.counterfactual, donors @ weights)
+    assert res.att == pytest.approx(-21.34, abs=0.005)
+
+
+@pytest.mark.parametrize("denoise", ["all", "pre"])
+def test_simplex_regression_is_the_classical_fit_to_denoised_donors(denoise):
+    wide = prop99_wide()
+    donors = wide.drop(columns="Utah").loc[: 1988 if denoise == "pre" else None]
+    left, sizes, right = np.linalg.svd(donors, full_matrices=False)
+    clean = wide.copy()
+    clean.loc[donors.index, donors.columns] = left[:, :4] * sizes[:4] @ right[:4]
+    options = {"rank": 4, "regression": "simplex", "rescale": False, "denoise": denoise}
+    res = SyntheticControl(wide, treated="Utah", t0=1989).fit("robust", **options)
+    expected = SyntheticControl(clean, treated="Utah", t0=1989).fit()
+    np.testing.assert_allclose(res.weights, expected.weights, atol=1e-7)
+    assert res.att == pytest.approx(expected.att)
+
+
+def test_simplex_regression_inside_the_hull_and_with_a_chosen_rank():
+    res = prop99_model().fit("robust", rank=2, regression="simplex", rescale=False)
+    assert res.att == pytest.approx(-17.3461, abs=1e-4)
+    chosen = prop99_model().fit("robust", regression="simplex")
+    again = prop99_model().fit("robust", regression="simplex", rank=chosen.tuning["rank"])
+    assert chosen.weights.min() >= 0
+    assert chosen.att == pytest.approx(again.att)
+
+
+def test_denoise_is_an_option_and_still_the_released_method():
+    donors = prop99_wide().to_numpy().T
+    treated = np.arange(31)[None] >= 19
+    problem = Problem(donors[1:], np.where(treated, np.nan, donors[:1]), treated)
+    estimator = pickle.loads(pickle.dumps(replace(Robust(denoise="pre"), rank=2)))
+    assert estimator == Robust(rank=2, denoise="pre") != Robust(rank=2)
+    found = estimator.denoise(problem, need_error=False).fit
+    np.testing.assert_array_equal(found.counterfactual, estimator.fit(problem).counterfactual)
+    with pytest.raises(PanelSCError, match="denoise=True is not known"):
+        Robust(denoise=True)

@@ -7,11 +7,13 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from panelsc.arrays import Floats, Ints
+from panelsc.solvers.simplex.least_squares import simplex_least_squares
 
 # Relative to the largest squared singular value. The vanishing one stands for no penalty.
 _VANISHING, RIDGE_GRID = 1e-13, np.logspace(-8, -0.5, 16)
 _LASSO_GRID = np.logspace(-0.5, -5, 10)
-_MAX_LASSO_ORIGINS = 20
+_MAX_ORIGINS = 20
+UNPENALISED = ("ols", "simplex")
 
 
 class Choice(NamedTuple):
@@ -63,8 +65,8 @@ class DenoisedRegression:
         the best, and the best rank for it.
         """
         first, penalties = first_origin(len(self.target)), self._penalties(penalty)
-        if self.kind == "lasso":
-            errors = np.array([self._lasso_errors(rank, penalties, first) for rank in ranks])
+        if self.kind in ("lasso", "simplex"):
+            errors = np.array([self._refit_errors(rank, penalties, first) for rank in ranks])
         else:
             errors = chained_errors(self.features[None], self.target[None], ranks, penalties[None])[
                 0
@@ -74,6 +76,8 @@ class DenoisedRegression:
 
     def weights(self, rank: int, penalty: float) -> Floats:
         features = self.features[:, :rank]
+        if self.kind == "simplex":
+            return self._simplex(rank, np.zeros(1), len(features))[0]
         if self.kind == "lasso":
             grid = self._penalties(None)
             return self._lasso(rank, np.append(grid[grid > penalty], penalty), len(features))[-1]
@@ -93,7 +97,7 @@ class DenoisedRegression:
         return float(self.features[:, 0] @ self.features[:, 0])
 
     def _penalties(self, given: float | None) -> Floats:
-        if self.kind == "ols" or given is not None:
+        if self.kind in UNPENALISED or given is not None:
             return np.array([given or 0.0], dtype=float)
         if self.kind == "ridge":
             return RIDGE_GRID * (self._size or 1.0)
@@ -106,12 +110,17 @@ class DenoisedRegression:
         moments = donors @ self.target[:periods]
         return elastic_net_path(gram_matrix(donors), moments, penalties, np.zeros(len(penalties)))
 
-    def _lasso_errors(self, rank: int, penalties: Floats, first: int) -> Floats:
-        origins = range(
-            len(self.target) - 1, first - 1, (first - len(self.target)) // _MAX_LASSO_ORIGINS
-        )
+    def _simplex(self, rank: int, penalties: Floats, periods: int) -> Floats:
+        """The donors span `rank` directions, so the periods are first turned into as many."""
+        basis, triangle = np.linalg.qr(self.features[:periods, :rank])
+        columns = triangle @ self.left[:, :rank].T
+        return simplex_least_squares(columns, self.target[:periods] @ basis).weights[None]
+
+    def _refit_errors(self, rank: int, penalties: Floats, first: int) -> Floats:
+        solve = self._lasso if self.kind == "lasso" else self._simplex
+        origins = range(len(self.target) - 1, first - 1, (first - len(self.target)) // _MAX_ORIGINS)
         errors = [
-            self._lasso(rank, penalties, t) @ (self.left[:, :rank] @ self.features[t, :rank])
+            solve(rank, penalties, t) @ (self.left[:, :rank] @ self.features[t, :rank])
             - self.target[t]
             for t in origins
         ]

@@ -8,8 +8,6 @@ from panelsc.solvers.simplex.least_squares import simplex_least_squares
 # Fits times cells. Below this the plain solver is done before the compiled one would have loaded.
 _WORTH_COMPILING = 2e7
 _MAX_ROUNDS = 200
-# The plain solver counts a slack below 1e-11 as a tie.
-_CLEAR, _OPTIMAL = 1e-9, 1e-12
 
 
 class NearestPoints:
@@ -40,31 +38,14 @@ class NearestPoints:
         """
         from panelsc.solvers.simplex.wolfe import improve
 
-        points, gaps = self._centred, np.empty(targets.shape)
+        points, gaps = self._centred, np.zeros(targets.shape)
         squares = self._squares + np.sum(targets**2, axis=1, keepdims=True)
-        lengths = np.sqrt(np.maximum(squares - 2 * targets @ points.T, 1e-12 * squares + 1e-300))
-        nearness = present / lengths
-        floors = _OPTIMAL / nearness.max(axis=1)
-        fits, merits, trusted = np.arange(len(targets)), nearness, np.ones(len(targets), bool)
+        products, fits = targets @ points.T, np.arange(len(targets))
+        nearness = present / np.sqrt(np.maximum(squares - 2 * products, 1e-12 * squares + 1e-300))
+        solved = np.zeros(len(targets), dtype=bool)
         for _ in range(_MAX_ROUNDS):
-            trusted[fits] = improve(points, targets, fits, merits, weights, gaps)
-            fits = fits[trusted[fits]]
-            merits = _gains(points, targets[fits], gaps[fits])
-            merits *= nearness[fits]
-            is_open = merits.max(axis=1) > floors[fits]
-            if not is_open.any():
+            fits = fits[improve(points, targets, fits, products, nearness, weights, gaps, solved)]
+            if not len(fits):
                 break
-            fits, merits = fits[is_open], merits[is_open]
-        weights[~trusted], gaps[~trusted] = nearness[~trusted], 0
-        lengths += 1e-3 * np.median(lengths[:, :: len(points) // 100 + 1], axis=1, keepdims=True)
-        reach = np.sum(weights * lengths, axis=1, keepdims=True)
-        slack = -_gains(points, targets, gaps) / (lengths * reach)
-        is_clear = np.where(weights > 0, np.abs(slack) < _OPTIMAL, (slack > _CLEAR) | ~present)
-        return is_clear.all(axis=1) & (weights >= 0).all(axis=1) & trusted
-
-
-def _gains(points: Floats, targets: Floats, gaps: Floats) -> Floats:
-    """Half the rate at which each fit's squared gap falls as it moves towards each point."""
-    gains = -gaps @ points.T
-    gains += np.sum(gaps * (targets + gaps), axis=1, keepdims=True)
-    return gains
+            np.matmul(gaps[fits], points.T, out=products[: len(fits)])
+        return solved

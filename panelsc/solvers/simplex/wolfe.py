@@ -12,6 +12,8 @@ from panelsc.solvers.compiled import helper, kernel
 from panelsc.solvers.dense import backward, cholesky, delete_row, forward
 
 _LEAST_PIVOT, _CANDIDATES = 1e-6, 32
+# The plain solver counts a slack below 1e-11 as a tie.
+_CLEAR, _OPTIMAL = 1e-9, 1e-12
 
 
 @helper
@@ -90,31 +92,48 @@ def leave_column_out(gram: Floats, columns: Floats, start: Floats, path: Floats)
 
 @kernel
 def improve(
-    points: Floats, targets: Floats, fits: Ints, merits: Floats, weights: Floats, gaps: Floats
+    points: Floats,
+    targets: Floats,
+    fits: Ints,
+    products: Floats,
+    nearness: Floats,
+    weights: Floats,
+    gaps: Floats,
+    solved: Mask,
 ) -> Mask:
-    """Solve each of `fits` over the points that have weight and the best few by their `merits`.
+    """Solve each of `fits` over its points that have weight, and the few that would help it most.
 
-    Only a point of positive merit can enter. `gaps` gets each fit less its target. Returns which
-    of the fits can be trusted.
+    `gaps` holds each fit less its target, and `products` has a row of ``points @ gap`` for each of
+    `fits`. `nearness` is one over a point's distance from the target, or zero if it is absent.
+    Returns which fits need another round. Those with one clear optimum are marked as `solved`.
     """
     count, periods = points.shape
     chosen, best = np.empty(count + _CANDIDATES, np.int64), np.empty(_CANDIDATES)
-    trusted = np.empty(len(fits), np.bool_)
+    is_open = np.zeros(len(fits), np.bool_)
     for place in range(len(fits)):
-        fit, found, held, floor = fits[place], 0, 0, 0.0
+        fit, found, held = fits[place], 0, 0
+        level = reach = unsettled = 0.0
+        for t in range(periods):
+            level += gaps[fit, t] * (targets[fit, t] + gaps[fit, t])
         for j in range(count):
-            merit = merits[place, j]
             if weights[fit, j] > 0:
-                chosen[_CANDIDATES + held] = j
-                held += 1
-            elif merit > floor:
+                chosen[_CANDIDATES + held], held = j, held + 1
+                reach += weights[fit, j] / nearness[fit, j]
+                unsettled = max(unsettled, abs(level - products[place, j]) * nearness[fit, j])
+        floor = -_CLEAR * reach
+        for j in range(count):
+            merit = nearness[fit, j] * (level - products[place, j] if held else 1.0)
+            if merit > floor and weights[fit, j] <= 0 < nearness[fit, j]:
                 found = min(found + 1, _CANDIDATES)
                 i = found - 1
                 while i > 0 and best[i - 1] < merit:
                     best[i], chosen[i] = best[i - 1], chosen[i - 1]
                     i -= 1
                 best[i], chosen[i] = merit, j
-                floor = best[found - 1] if found == _CANDIDATES else 0.0
+                floor = best[found - 1] if found == _CANDIDATES else floor
+        if found == 0 or best[0] <= _OPTIMAL * reach:
+            solved[fit] = found == 0 and unsettled < _OPTIMAL * reach
+            continue
         size, scale = found + held, 0.0
         offsets, own = np.empty((size, periods)), np.empty(size)
         for i in range(size):
@@ -128,11 +147,11 @@ def improve(
         for i in range(size):
             for j in range(size):
                 gram[i, j] *= 1 / scale
-        trusted[place] = not math.isnan(_descend(gram, np.zeros(size), own, np.empty((size, size))))
+        is_open[place] = not math.isnan(_descend(gram, np.zeros(size), own, np.empty((size, size))))
         for t in range(periods):
             gaps[fit, t] = 0.0
         for i in range(size):
-            weights[fit, chosen[i]] = own[i]
+            weights[fit, chosen[i]] = max(own[i], 0.0)
             for t in range(periods):
                 gaps[fit, t] += own[i] * offsets[i, t]
-    return trusted
+    return is_open

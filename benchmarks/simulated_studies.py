@@ -1,4 +1,4 @@
-"""Rerun the source papers' experiments, and print our figures beside theirs.
+"""Rerun the source papers' simulations, and print our figures beside theirs.
 
 Takes about four minutes on two cores. With --quick it only shows that everything runs.
 """
