@@ -39,10 +39,10 @@ def timed(call):
 
 
 def sampled(row, count, n_jobs=None):
-    """Seconds for each placebo, once any solver is loaded."""
+    """Seconds for each placebo, once the solvers and any workers are loaded."""
     study, method, _ = large_studies.ROWS[row]
     res = study().fit(method)
-    res.placebo(max_placebos=1)
+    res.placebo(max_placebos=1 if n_jobs is None else 8, n_jobs=n_jobs)
     return timed(lambda: res.placebo(max_placebos=count, n_jobs=n_jobs)) / count
 
 

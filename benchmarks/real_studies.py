@@ -16,8 +16,8 @@ PLAIN = {"regression": "ols", "rescale": False}
 FITS = {
     "`classic`": ("classic", {}),
     "`robust`, default": ("robust", {}),
-    "`robust`, rank 2": ("robust", {"rank": 2}),
-    "the same, by least squares, not rescaled": ("robust", {"rank": 2, **PLAIN}),
+    "`robust`, rank 2, least squares": ("robust", {"rank": 2, "regression": "ols"}),
+    "the same, not rescaled": ("robust", {"rank": 2, **PLAIN}),
     'that, with `denoise="pre"`': ("robust", {"rank": 2, "denoise": "pre", **PLAIN}),
     'that, with `regression="simplex"`': (
         "robust",

@@ -10,3 +10,4 @@ default_role = "literal"
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 autodoc_typehints, autodoc_member_order = "none", "groupwise"
 numpydoc_show_class_members = False
+html_static_path = html_css_files = ["wide.css"]

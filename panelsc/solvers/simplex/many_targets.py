@@ -38,7 +38,8 @@ class NearestPoints:
         """
         from panelsc.solvers.simplex.wolfe import improve
 
-        points, gaps = self._centred, np.zeros(targets.shape)
+        # A worker may get a read-only copy, for which the kernel would be compiled anew.
+        points, gaps = np.require(self._centred, requirements="W"), np.zeros(targets.shape)
         squares = self._squares + np.sum(targets**2, axis=1, keepdims=True)
         products, fits = targets @ points.T, np.arange(len(targets))
         nearness = present / np.sqrt(np.maximum(squares - 2 * products, 1e-12 * squares + 1e-300))
