@@ -61,3 +61,27 @@ def test_a_wrong_answer_from_nnls_is_caught(monkeypatch):
     )
     weights, _ = simplex_least_squares(np.eye(3), np.array([0.7, 0.3, -1.0]))
     assert_allclose(weights, [0.7, 0.3, 0], atol=1e-12)
+
+
+def unequal_units(seed):
+    rng = np.random.default_rng(seed)
+    units = np.exp(rng.normal(0, 3, 250) + rng.normal(0.03, 0.05, (6, 250)).cumsum(axis=0))
+    return units[:, np.argsort(units[0])]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_ties_are_broken_among_units_of_very_unequal_size(seed):
+    units = unequal_units(seed)
+    target = units[:, 3:6].mean(axis=1)
+    weights = simplex_least_squares(units, target).weights
+    np.testing.assert_allclose(units @ weights, target, rtol=1e-6)
+    # The least norm's certificate: the weights are the positive part of an affine score.
+    rows = np.vstack([units / target[:, None], np.ones(250)])
+    scores = np.linalg.lstsq(rows[:, weights > 0].T, weights[weights > 0], rcond=None)[0] @ rows
+    np.testing.assert_allclose(np.maximum(scores, 0), weights, atol=1e-6)
+
+
+def test_twins_of_the_smallest_unit_share_the_weight():
+    units = unequal_units(0)
+    weights = simplex_least_squares(units[:, [0, 0, *range(250)]], units[:, 0]).weights
+    np.testing.assert_allclose(weights[:3], 1 / 3, atol=1e-7)

@@ -12,6 +12,7 @@ from panelsc.errors import PanelSCError
 _ZERO = 1e-11
 _NEWTON_STEPS = 200
 _CLOSE_ENOUGH = 1e-9
+_STIFFNESS, _MAX_PENALISED = 1e12, 5000
 
 
 class SimplexSolution(NamedTuple):
@@ -111,9 +112,24 @@ def _least_norm(offsets: Floats, feasible: Floats) -> Floats:
         direction = cho_solve(cho_factor(curvature), shortfall)
         dual += _best_step(scores, direction @ basis, direction @ shortfall) * direction
     if best > _CLOSE_ENOUGH:
-        raise PanelSCError("The tie between equally good donor weights could not be broken.")
+        weights = _least_norm_by_penalty(basis, goal)
     weights[weights < 1e-13] = 0
     return weights / weights.sum()
+
+
+def _least_norm_by_penalty(basis: Floats, goal: Floats) -> Floats:
+    """Slower, but sure where Newton's method crawls: donors of very unequal size, or a twin."""
+    count = basis.shape[1]
+    if count <= _MAX_PENALISED:
+        system = np.vstack([_STIFFNESS * basis, np.eye(count)])
+        weights = _nnls(system, np.append(_STIFFNESS * goal, np.zeros(count)))
+        # So stiff a penalty finds the support, but amplifies rounding within it.
+        polished, support = np.zeros(count), weights > 1e-7
+        polished[support] = np.linalg.lstsq(basis[:, support], goal, rcond=1e-12)[0]
+        for found in (polished, weights):
+            if found.min() >= 0 and np.linalg.norm(basis @ found - goal) <= _CLOSE_ENOUGH:
+                return found
+    raise PanelSCError("The tie between equally good donor weights could not be broken.")
 
 
 def _best_step(scores: Floats, change: Floats, slope: float) -> float:
