@@ -39,8 +39,10 @@ def test_codes_for_never_treated(never):
 
 @pytest.mark.parametrize("never", [pd.NaT, pd.Timestamp("2020-01-01")])
 def test_cohorts_may_be_dates(never):
-    first = pd.to_datetime(DATA["unit"].map(STARTS), format="%Y").fillna(never)
-    data = DATA.assign(year=pd.to_datetime(DATA["year"], format="%Y"), first=first)
+    first = pd.to_datetime(
+        DATA["unit"].map(STARTS).astype("Int64").astype("string"), format="%Y"
+    ).fillna(never)
+    data = DATA.assign(year=pd.to_datetime(DATA["year"].astype(str), format="%Y"), first=first)
     assert by_cohort(data).fit("did").att == staggered().fit("did").att
 
 

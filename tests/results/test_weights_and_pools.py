@@ -186,7 +186,7 @@ def test_spillovers_equal_cao_and_dowds():
         (wide_model(WIDE), "did", WIDE.columns, "cannot have been affected"),
         (wide_model(WIDE), "did", "u1", "not a unit"),
         (
-            wide_model(WIDE.assign(twin=WIDE["u01"])),
+            wide_model(WIDE[["u00", "u01"]].assign(twin=WIDE["u01"], other=WIDE["u00"])),
             "classic",
             ["u01", "twin"],
             "only by each other",
