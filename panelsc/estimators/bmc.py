@@ -100,8 +100,9 @@ class BMC(Sampling):
             warnings=warnings,
         )
 
-    def spectrum(self, fit: Fit) -> tuple[Floats, int]:
-        details = fit.details
+    def spectrum(self, fit: Fit) -> tuple[Floats, int] | None:
+        if "singular_values" not in (details := fit.details):  # Stored by release 0.1.
+            return None
         return details["singular_values"].values, int(details["rank_posterior"].values.argmax())
 
     def describe(self, details: Mapping[str, Any]) -> Description:

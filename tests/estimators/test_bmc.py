@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from methods import quick_fit
 from panels import factor_panel, long_model, prop99_model, to_long, wide_model
 from panelsc import PanelSCWarning, simulate
+from panelsc.estimators import BMC, Fit
 
 QUICK = {"draws": 400, "burn": 200, "chains": 2}
 
@@ -72,3 +73,7 @@ def test_loadings_and_singular_values_are_those_of_the_true_signal():
     np.testing.assert_allclose(found, truth, atol=0.3)
     assert np.mean((lower < truth) & (truth < upper)) > 0.75
     assert np.max(upper - lower) < 1
+
+
+def test_a_fit_stored_without_singular_values_has_none_to_plot():
+    assert BMC().spectrum(Fit(np.zeros((1, 3)))) is None
