@@ -42,7 +42,7 @@ def double_centre(matrix: Floats) -> Floats:
     return matrix - matrix.mean(axis=-2, keepdims=True)
 
 
-def group_rows(patterns: Mask) -> list[tuple[Mask, list[int]]]:
+def group_rows(patterns: np.ndarray) -> list[tuple[np.ndarray, list[int]]]:
     """Each distinct row, and the places where it stands."""
     places: dict[bytes, list[int]] = {}
     for place, pattern in enumerate(patterns):

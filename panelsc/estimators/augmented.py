@@ -125,9 +125,9 @@ class Augmented:
         features = net[:, pool.known]
         weights = solver.weights(features[targets.ravel()], present.repeat(targets.shape[1], 0))
         weights = weights.reshape(*targets.shape, -1)
+        if self.penalty == np.inf:
+            return levels[targets] + weights @ net
         for donors, rows, found in zip(present, targets, weights, strict=True):
-            if self.penalty == np.inf:
-                break
             centred = features - features[donors].mean(axis=0)
             ridge = Augmentation(centred[donors])
             for target, own in zip(centred[rows], found, strict=True):

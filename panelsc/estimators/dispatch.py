@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Ints, any_along
+from panelsc.arrays import Floats, Ints, any_along, group_rows
 from panelsc.data.design import Design
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
@@ -105,7 +105,4 @@ def _group_targets(design: Design, can: Capabilities) -> tuple[Ints, ...]:
     keys: np.ndarray = design.treated if design.pooled else design.onsets[:, None]
     if design.pools is not None:
         keys = np.hstack([keys, design.pools])
-    cohorts: dict[bytes, list[int]] = {}
-    for target, key in enumerate(keys):
-        cohorts.setdefault(key.tobytes(), []).append(target)
-    return tuple(map(np.array, cohorts.values()))
+    return tuple(np.array(members) for _, members in group_rows(keys))

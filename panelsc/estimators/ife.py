@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats
+from panelsc.arrays import Floats, group_rows
 from panelsc.errors import PanelSCError
 from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
 from panelsc.estimators.covariate_effects import CovariateBasis, coefficient_details
@@ -150,9 +150,8 @@ class IFE:
 def _fit_targets(targets: Floats, design: Floats) -> tuple[Floats, float]:
     """Each unit's coefficients on the design, and their leave-one-period-out squared error."""
     loadings, error = np.empty((len(targets), design.shape[1])), 0.0
-    patterns, kinds = np.unique(~np.isnan(targets), axis=0, return_inverse=True)
-    for kind, seen in enumerate(patterns):
-        members, inverse = kinds.ravel() == kind, np.linalg.pinv(design[seen], 1e-10)
+    for seen, members in group_rows(~np.isnan(targets)):
+        inverse = np.linalg.pinv(design[seen], 1e-10)
         values = targets[members][:, seen]
         loadings[members] = values @ inverse.T
         spare = np.maximum(1 - np.einsum("tk,kt->t", design[seen], inverse), 1e-12)
