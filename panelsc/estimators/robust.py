@@ -18,7 +18,7 @@ from panelsc.solvers.low_rank.filling import fill_holes, spectrum
 from panelsc.solvers.regression.denoised import UNPENALISED, Choice, DenoisedRegression
 from panelsc.solvers.regression.denoised_stack import predict_stack
 
-_MAX_RANK = 20
+_MAX_RANK, _MAX_STACKED = 20, 10_000_000
 # The paper allows any value between 0.1 and 1.
 _OMEGA = 0.5
 
@@ -105,9 +105,10 @@ class Robust:
     def batch(self, pool: Pool) -> Batch | None:
         is_plain = self.threshold is None and self.blocks is None and self.denoise == "all"
         is_plain &= self.regression in ("ridge", "ols")
-        return (
-            Batch(partial(self._refit, pool), pool.room(pool.outcomes.size)) if is_plain else None
-        )
+        # Each unit of a cohort gets its own copy of the donors.
+        if not is_plain or len(pool.sizes) * pool.outcomes.size > _MAX_STACKED:
+            return None
+        return Batch(partial(self._refit, pool), pool.room(pool.outcomes.size))
 
     def _refit(self, pool: Pool, absent: Ints, targets: Ints) -> Floats:
         places = pool.present(absent).nonzero()[1].reshape(len(absent), -1)

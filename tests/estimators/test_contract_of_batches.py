@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tracemalloc
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -134,3 +135,18 @@ sys.exit("numba" in sys.modules)
 
 def test_a_small_study_does_not_load_numba():
     assert subprocess.run([sys.executable, "-c", QUICKSTART], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_large_cohort_does_not_copy_the_donors_for_each_unit(method):
+    outcomes, known = np.random.default_rng(0).normal(size=(1000, 60)), np.arange(60) < 50
+    pool, rows = Pool(outcomes, known, ~known, np.ones(200), 200), np.arange(200)[None]
+    options = {"augmented": {"penalty": 1.0}, "auto": {"members": "eopr"}}.get(method, {})
+    tracemalloc.start()
+    try:
+        if (batch := REGISTRY[method](**options).batch(pool)) is not None:
+            batch.refit(rows, rows)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 200 * outcomes.nbytes / 2
