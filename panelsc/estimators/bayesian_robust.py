@@ -46,7 +46,9 @@ class BayesianRobust(Robust):
             )
 
     def fit(self, problem: Problem) -> Fit:
-        regression, features, choice, scale, fit = self._denoised(problem, self.noise == "forward")
+        regression, features, choice, scale, fit = self._dispatch_denoise(
+            problem, self.noise == "forward"
+        )
         variance = choice.error if self.noise == "forward" else regression.target.var(ddof=1)
         sizes, directions = np.linalg.eigh(regression.information(choice.rank, choice.penalty))
         if sizes[0] <= 1e-14 * sizes[-1]:

@@ -100,7 +100,7 @@ class Robust:
                 raise PanelSCError(f"regression={self.regression!r} takes no penalty.")
 
     def fit(self, problem: Problem) -> Fit:
-        return self._denoised(problem, need_error=False).fit
+        return self._dispatch_denoise(problem, need_error=False).fit
 
     def batch(self, pool: Pool) -> Batch | None:
         is_plain = self.threshold is None and self.blocks is None and self.denoise == "all"
@@ -142,6 +142,11 @@ class Robust:
 
     def spectrum(self, fit: Fit) -> tuple[Floats, int]:
         return fit.details["singular_values"].values, fit.tuning["rank"]
+
+    def _dispatch_denoise(self, problem: Problem, need_error: bool) -> Denoised:
+        """On the class, `denoise` is the released method, which a subclass may have overridden."""
+        method: Any = type(self).denoise
+        return method(self, problem, need_error)
 
     def _denoised(self, problem: Problem, need_error: bool) -> Denoised:
         known = problem.known

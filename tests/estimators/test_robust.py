@@ -175,3 +175,15 @@ def test_denoise_is_an_option_and_still_the_released_method():
     np.testing.assert_array_equal(found.counterfactual, estimator.fit(problem).counterfactual)
     with pytest.raises(PanelSCError, match="denoise=True is not known"):
         Robust(denoise=True)
+
+
+def test_a_subclass_that_overrides_the_released_method_is_still_heard():
+    class Shifted(Robust):
+        def denoise(self, problem, need_error):
+            found = super().denoise(problem, need_error)
+            return found._replace(
+                fit=replace(found.fit, counterfactual=found.fit.counterfactual + 1)
+            )
+
+    model = prop99_model()
+    assert model.fit(Shifted(rank=2)).att == pytest.approx(model.fit(Robust(rank=2)).att - 1)
