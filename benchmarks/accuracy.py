@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from public_panels import eighteen_panels, seven_panels
 
 from panelsc import SyntheticControl
-from panelsc.estimators.registry import read_methods
+from panelsc.fitting.registry import read_methods
 
 EARLIER = "auto, release 0.1's members"
 

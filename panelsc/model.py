@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
-from panelsc.data.assignment import Assignment
-from panelsc.data.formula import parse_formula
-from panelsc.data.grid import Grid, Rules
+from panelsc.data.formula.parser import parse_formula
+from panelsc.data.frames import read_long, read_wide
 from panelsc.data.panel import Panel
-from panelsc.data.readers import read_long, read_wide
+from panelsc.data.reading.arguments import TreatmentArguments
+from panelsc.data.specification import DesignOptions, Grid
 from panelsc.errors import PanelSCError, show_all
-from panelsc.estimators.base import Estimator
-from panelsc.estimators.registry import make_estimator, read_methods
+from panelsc.fitting.protocol import Estimator
+from panelsc.fitting.registry import make_estimator, read_methods
 from panelsc.options import read_count
 from panelsc.parallel import check_n_jobs
+from panelsc.results.base.study import FittedStudy
 from panelsc.results.fitted import Results, announce
 from panelsc.results.joint import JointResults
-from panelsc.results.study import Study
 from panelsc.results.validation import Validation
 
 if TYPE_CHECKING:
@@ -74,9 +74,9 @@ class SyntheticControl:
         pool: bool = False,
         weights: Any = None,
     ) -> None:
-        assignment = Assignment.read(treated, t0, None, None, donors, exclude)
-        rules = Rules(fit_periods, controls, horizon, incomplete, pool, weights)
-        self._keep(*read_wide(outcomes, assignment, rules))
+        arguments = TreatmentArguments.read(treated, t0, None, None, donors, exclude)
+        rules = DesignOptions(fit_periods, controls, horizon, incomplete, pool, weights)
+        self._keep(*read_wide(outcomes, arguments, rules))
 
     @classmethod
     def from_formula(
@@ -129,7 +129,7 @@ class SyntheticControl:
             With "not_yet", a unit is a donor to an earlier cohort if it stays untreated over that
             cohort's horizon. If no unit stays untreated, the last cohort only serves as donors.
         horizon : int, optional
-            Estimate only each unit's first so many treated periods.
+            DesignFit only each unit's first so many treated periods.
         incomplete : {"error", "drop"}
             What to do about units that the method cannot use. `Results.dropped` lists any dropped.
         pool : bool
@@ -160,13 +160,13 @@ class SyntheticControl:
         # A caller outside Python, such as R, has no frame.
         caller = getattr(inspect.currentframe(), "f_back", None)
         context = {} if caller is None else {**caller.f_globals, **caller.f_locals}
-        assignment = Assignment.read(treated, t0, treatment, cohort, donors, exclude)
+        arguments = TreatmentArguments.read(treated, t0, treatment, cohort, donors, exclude)
         model = cls.__new__(cls)
         rules, terms = (
-            Rules(fit_periods, controls, horizon, incomplete, pool, weights),
+            DesignOptions(fit_periods, controls, horizon, incomplete, pool, weights),
             (predictors, training_predictors),
         )
-        model._keep(*read_long(parse_formula(formula), data, assignment, rules, *terms, context))
+        model._keep(*read_long(parse_formula(formula), data, arguments, rules, *terms, context))
         model._formula = formula
         return model
 
@@ -228,7 +228,7 @@ class SyntheticControl:
             )
         if "combine" in options:
             raise PanelSCError("combine= needs several outcomes, as in 'y1 + y2 ~ unit + time'.")
-        return announce(self._attempt(partial(Study.run, make_estimator(method, options))))
+        return announce(self._attempt(partial(FittedStudy.run, make_estimator(method, options))))
 
     def validate(
         self,

@@ -10,6 +10,11 @@ import numpy as np
 from panelsc.errors import PanelSCError, show, warn
 
 
+def as_list(values: Any) -> list[Any]:
+    """One label, or any collection of them, as a list."""
+    return list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         known = ", ".join(map(show, choices))
@@ -32,7 +37,7 @@ def read_count(name: str, value: Any, minimum: int = 1) -> int:
     return int(value)
 
 
-def settle_counts(options: object, **minimums: int) -> None:
+def read_counts(options: object, **minimums: int) -> None:
     """Check some fields of a frozen dataclass, and make them ints. A default of None may stay."""
     for name, minimum in minimums.items():
         value = getattr(options, name)

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Ints, Mask, any_along
-from panelsc.data.assignment import locate_start
-from panelsc.data.covariates import Covariates, Predictor
-from panelsc.data.design import Design
+from panelsc.data.calendar.axis import TimeAxis
 from panelsc.data.faults import Fault, refuse
-from panelsc.data.periods import TimeAxis
-from panelsc.data.table import name_cells
+from panelsc.data.reading.arguments import locate_start
+from panelsc.data.reading.table import name_cells
 from panelsc.errors import PanelSCError, show, show_all
+from panelsc.study.design import Design
+from panelsc.study.variables import Covariates, Predictor
 
 UNCLEAR_START, _UNSEEN = "unclear_start", "missing_treated_outcomes"
 

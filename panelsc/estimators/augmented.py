@@ -9,11 +9,11 @@ import numpy as np
 
 from panelsc.arrays import Floats, Ints
 from panelsc.errors import PanelSCError
-from panelsc.estimators.balance import balance_detail, balance_sections
-from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
-from panelsc.estimators.batch import Batch, Pool
 from panelsc.estimators.classic import NOT_UNIQUE
-from panelsc.estimators.declarations import Description
+from panelsc.estimators.parts.balance import balance_detail, balance_sections
+from panelsc.fitting.batch import Batch, Pool
+from panelsc.fitting.declarations import Description
+from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem
 from panelsc.options import check_flag, check_positive
 from panelsc.solvers.regression.ridge_augmentation import Augmentation
 from panelsc.solvers.simplex.least_squares import simplex_least_squares

@@ -7,12 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from panelsc.arrays import Floats, Ints, Mask
-from panelsc.data.periods import as_list
 from panelsc.errors import PanelSCError, show
-from panelsc.estimators.auto_members import ELLIPSOIDS, ClassicMember
-from panelsc.estimators.base import Capabilities, Detail, Fit, Problem, tuning_donors
-from panelsc.estimators.batch import Batch, Pool
-from panelsc.options import check_choice
+from panelsc.estimators.parts.auto_members import ELLIPSOIDS, ClassicMember
+from panelsc.fitting.batch import Batch, Pool
+from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem, tuning_donors
+from panelsc.options import as_list, check_choice
 from panelsc.solvers.low_rank.filling import fill_holes
 from panelsc.solvers.low_rank.time_aware import Task
 from panelsc.solvers.simplex.least_squares import simplex_least_squares

@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Fit, Problem
-from panelsc.estimators.posterior import NormalPosterior
 from panelsc.estimators.robust import Robust
+from panelsc.fitting.posterior import NormalPosterior
+from panelsc.fitting.protocol import Fit, Problem
 from panelsc.options import check_choice
 
 

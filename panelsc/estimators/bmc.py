@@ -9,12 +9,12 @@ import numpy as np
 
 from panelsc.arrays import Floats, Ints, Mask, to_unit_scale
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
-from panelsc.estimators.covariate_effects import coefficient_details
-from panelsc.estimators.declarations import Description, coefficient_sections
-from panelsc.estimators.posterior import SampledPosterior
-from panelsc.estimators.sampling import Sampling
-from panelsc.options import check_choice, settle_counts
+from panelsc.estimators.parts.covariate_effects import coefficient_details
+from panelsc.estimators.parts.sampling import Sampling
+from panelsc.fitting.declarations import Description, coefficient_sections
+from panelsc.fitting.posterior import SampledPosterior
+from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem
+from panelsc.options import check_choice, read_counts
 from panelsc.parallel import advance, run_tasks
 from panelsc.solvers.sampling.bmc_errors import ERRORS
 
@@ -68,7 +68,7 @@ class BMC(Sampling):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("errors", self.errors, ERRORS)
-        settle_counts(self, max_rank=2)
+        read_counts(self, max_rank=2)
 
     def fit(self, problem: Problem) -> Fit:
         matrix, scale = problem.matrix, float(np.nanstd(problem.donors))

@@ -9,17 +9,17 @@ import numpy as np
 
 from panelsc.arrays import Floats, Ints
 from panelsc.errors import PanelSCError, show, show_all
-from panelsc.estimators.balance import (
+from panelsc.estimators.parts.balance import (
     balance_detail,
     balance_sections,
     bias,
     statistic_after_correction,
 )
-from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
-from panelsc.estimators.batch import Batch, Pool
-from panelsc.estimators.declarations import Description
-from panelsc.estimators.nested_notes import FELL_BACK, nested_notes
-from panelsc.options import check_choice, check_flag, check_positive, settle_counts
+from panelsc.estimators.parts.nested_notes import FELL_BACK, nested_notes
+from panelsc.fitting.batch import Batch, Pool
+from panelsc.fitting.declarations import Description
+from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem
+from panelsc.options import check_choice, check_flag, check_positive, read_counts
 from panelsc.solvers.predictor_weights.nested import V_RULES, solve_nested
 from panelsc.solvers.simplex.least_squares import simplex_least_squares
 from panelsc.solvers.simplex.many_targets import NearestPoints
@@ -80,7 +80,7 @@ class Classic:
     )
 
     def __post_init__(self) -> None:
-        settle_counts(self, seed=0)
+        read_counts(self, seed=0)
         check_flag("bias_correction", self.bias_correction)
         check_flag("round_weights", self.round_weights)
         if self.solver is not None:

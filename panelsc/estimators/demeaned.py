@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from panelsc.estimators.base import Capabilities, Fit, Problem
 from panelsc.estimators.classic import NOT_UNIQUE
+from panelsc.fitting.protocol import Capabilities, Fit, Problem
 from panelsc.solvers.simplex.least_squares import simplex_least_squares
 
 

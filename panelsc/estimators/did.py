@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from panelsc.arrays import Floats
-from panelsc.estimators.base import Capabilities, Fit, Problem
-from panelsc.estimators.double_difference import DoubleDifference
+from panelsc.estimators.parts.double_difference import DoubleDifference
+from panelsc.fitting.protocol import Capabilities, Fit, Problem
 
 
 @dataclass(frozen=True)

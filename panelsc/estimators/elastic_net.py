@@ -7,7 +7,7 @@ import numpy as np
 
 from panelsc.arrays import Floats, Mask
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Capabilities, Fit, Problem, tuning_donors
+from panelsc.fitting.protocol import Capabilities, Fit, Problem, tuning_donors
 from panelsc.options import check_positive
 
 _MIXES = (0.1, 0.5, 0.9)

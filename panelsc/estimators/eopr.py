@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Capabilities, Fit, Problem
+from panelsc.fitting.protocol import Capabilities, Fit, Problem
 from panelsc.options import check_positive
 from panelsc.solvers.low_rank.ellipsoid import Ellipsoid
 

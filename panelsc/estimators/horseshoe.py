@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import helmert
 
 from panelsc.arrays import Floats, to_unit_scale
-from panelsc.estimators.base import Capabilities, Fit, Problem
-from panelsc.estimators.posterior import SampledPosterior
-from panelsc.estimators.sampling import Sampling
+from panelsc.estimators.parts.sampling import Sampling
+from panelsc.fitting.posterior import SampledPosterior
+from panelsc.fitting.protocol import Capabilities, Fit, Problem
 from panelsc.parallel import advance, run_tasks
 
 _NOISE_PRIOR, _THIN, _BATCH = 0.001, 4, 250

@@ -7,9 +7,9 @@ import numpy as np
 
 from panelsc.arrays import Floats, group_rows
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
-from panelsc.estimators.covariate_effects import CovariateBasis, coefficient_details
-from panelsc.options import check_choice, check_positive, settle_counts
+from panelsc.estimators.parts.covariate_effects import CovariateBasis, coefficient_details
+from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem
+from panelsc.options import check_choice, check_positive, read_counts
 from panelsc.solvers.low_rank.additive import Effects
 from panelsc.solvers.low_rank.factor_model import additive_start, fit_factors
 
@@ -74,7 +74,7 @@ class IFE:
     )
 
     def __post_init__(self) -> None:
-        settle_counts(self, rank=0)
+        read_counts(self, rank=0)
         check_choice("effects", self.effects, _EFFECTS)
         check_choice("learn_from", self.learn_from, _EFFORT)
         check_positive("min_gain", self.min_gain, or_zero=True)

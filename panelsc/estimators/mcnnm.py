@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from panelsc.arrays import to_unit_scale
-from panelsc.estimators.base import Capabilities, Fit, Problem
-from panelsc.estimators.covariate_effects import CovariateBasis, coefficient_details
-from panelsc.options import check_positive, settle_counts
+from panelsc.estimators.parts.covariate_effects import CovariateBasis, coefficient_details
+from panelsc.fitting.protocol import Capabilities, Fit, Problem
+from panelsc.options import check_positive, read_counts
 from panelsc.solvers.low_rank.filling import two_way_fit
 from panelsc.solvers.low_rank.nuclear_norm import Completer, cross_validate
 
@@ -46,7 +46,7 @@ class MCNNM:
     )
 
     def __post_init__(self) -> None:
-        settle_counts(self, seed=0)
+        read_counts(self, seed=0)
         if self.penalty is not None:
             check_positive("penalty", self.penalty)
 

@@ -8,9 +8,9 @@ import numpy as np
 from panelsc.arrays import Floats, Ints
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Capabilities, Estimator, Fit, Problem
 from panelsc.estimators.classic import NOT_UNIQUE
-from panelsc.options import check_flag, check_positive, settle_counts
+from panelsc.fitting.protocol import Capabilities, Estimator, Fit, Problem
+from panelsc.options import check_flag, check_positive, read_counts
 from panelsc.solvers.simplex.coupled import Block, solve_coupled
 from panelsc.solvers.simplex.least_squares import SimplexSolution
 
@@ -89,7 +89,7 @@ class MultiSynth:
     )
 
     def __post_init__(self) -> None:
-        settle_counts(self, lags=1)
+        read_counts(self, lags=1)
         check_positive("penalty", self.penalty, or_zero=True)
         check_flag("fixed_effects", self.fixed_effects)
         check_flag("by_cohort", self.by_cohort)

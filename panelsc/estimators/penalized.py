@@ -7,8 +7,8 @@ import numpy as np
 
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
-from panelsc.estimators.balance import bias, statistic_after_correction
-from panelsc.estimators.base import Capabilities, Fit, Problem, tuning_donors
+from panelsc.estimators.parts.balance import bias, statistic_after_correction
+from panelsc.fitting.protocol import Capabilities, Fit, Problem, tuning_donors
 from panelsc.options import check_flag, check_positive
 from panelsc.solvers.predictor_weights.matching import Matching
 from panelsc.solvers.simplex.least_squares import starting_point

@@ -9,11 +9,11 @@ import numpy as np
 
 from panelsc.arrays import Floats, Ints
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Capabilities, Detail, Estimator, Fit, Problem
-from panelsc.estimators.batch import Batch, Pool
-from panelsc.estimators.declarations import fill_options
-from panelsc.estimators.option_and_method import OptionAndMethod
-from panelsc.options import check_choice, check_flag, check_positive, settle_counts
+from panelsc.estimators.parts.option_and_method import OptionAndMethod
+from panelsc.fitting.batch import Batch, Pool
+from panelsc.fitting.declarations import fill_options
+from panelsc.fitting.protocol import Capabilities, Detail, Estimator, Fit, Problem
+from panelsc.options import check_choice, check_flag, check_positive, read_counts
 from panelsc.solvers.low_rank.filling import fill_holes, spectrum
 from panelsc.solvers.regression.denoised import UNPENALISED, Choice, DenoisedRegression
 from panelsc.solvers.regression.denoised_stack import predict_stack
@@ -87,7 +87,7 @@ class Robust:
         check_choice("denoise", self.denoise, ("all", "pre"))
         check_choice("impute", self.impute, ("iterate", "zero"))
         check_flag("rescale", self.rescale)
-        settle_counts(self, rank=1, blocks=2)
+        read_counts(self, rank=1, blocks=2)
         if isinstance(self.threshold, str):
             check_choice("threshold", self.threshold, ("universal",))
         elif self.threshold is not None:

@@ -7,9 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from panelsc.arrays import Floats, Ints
-from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
-from panelsc.estimators.batch import Batch, Pool
-from panelsc.estimators.double_difference import DoubleDifference
+from panelsc.estimators.parts.double_difference import DoubleDifference
+from panelsc.fitting.batch import Batch, Pool
+from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem
 from panelsc.options import check_positive
 from panelsc.solvers.simplex.fewer_rows import FewerRows
 from panelsc.solvers.simplex.least_squares import simplex_least_squares

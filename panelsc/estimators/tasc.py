@@ -7,9 +7,9 @@ import numpy as np
 
 from panelsc.arrays import Floats, Mask, double_centre
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Capabilities, Detail, Fit, Problem
-from panelsc.estimators.posterior import NormalPosterior
-from panelsc.options import check_choice, check_flag, settle_counts
+from panelsc.fitting.posterior import NormalPosterior
+from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem
+from panelsc.options import check_choice, check_flag, read_counts
 from panelsc.solvers.low_rank.filling import fill_holes, two_way_fill
 from panelsc.solvers.state_space import em
 from panelsc.solvers.state_space.em import Observations, Smoothed, StateSpace, Structure
@@ -72,9 +72,9 @@ class TASC:
     )
 
     def __post_init__(self) -> None:
-        settle_counts(self, rank=1)
+        read_counts(self, rank=1)
         check_choice("variant", self.variant, ("pre", "full"))
-        settle_counts(self, restarts=1, max_iter=1, seed=0)
+        read_counts(self, restarts=1, max_iter=1, seed=0)
         for name in ("constant_state", "center", "diagonal_q"):
             check_flag(name, getattr(self, name))
 

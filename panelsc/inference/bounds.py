@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from panelsc.arrays import Floats, Mask
-from panelsc.data.design import Design
 from panelsc.errors import PanelSCError
-from panelsc.inference.scales import volatility
+from panelsc.inference.placebos.scales import volatility
 from panelsc.solvers.low_rank.ellipsoid import Ellipsoid
 from panelsc.solvers.low_rank.filling import fill_holes
+from panelsc.study.design import Design
 
 # A square root leaves volatile units short of coverage, and a power of one widens every band.
 _ADAPTATION = 0.75

@@ -12,20 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from panelsc.arrays import Floats, Ints
-from panelsc.data.design import Design
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError, show_all
-from panelsc.estimators.base import Estimator
-from panelsc.estimators.declarations import freeze
-from panelsc.estimators.dispatch import Estimate, estimate
+from panelsc.fitting.declarations import freeze
+from panelsc.fitting.protocol import Estimator
+from panelsc.fitting.refits import remark_on_warnings
+from panelsc.fitting.route import DesignFit, estimate
 from panelsc.inference.bounds import conformal_rank
-from panelsc.inference.effects import ROUNDING
 from panelsc.inference.intervals import Limits
-from panelsc.inference.refits import remark_on_warnings
 from panelsc.options import check_choice, read_count
 from panelsc.parallel import run_tasks
 from panelsc.solvers.low_rank.additive import TWO_WAY
 from panelsc.solvers.low_rank.filling import fill_holes
+from panelsc.study.design import Design
+from panelsc.study.effects import ROUNDING
 
 _DOUBLINGS, _HALVINGS = 14, 14
 _Warnings = list[Mapping[str, str]]
@@ -70,7 +70,7 @@ class ConformalTest:
 
     @classmethod
     def prepare(
-        cls, estimator: Estimator, panel: Panel, fitted: Estimate, jointly: bool = False
+        cls, estimator: Estimator, panel: Panel, fitted: DesignFit, jointly: bool = False
     ) -> "ConformalTest":
         can, design = estimator.capabilities, panel.design
         if not can.conformal or (

@@ -5,10 +5,10 @@ import numpy as np
 from panelsc.arrays import Floats
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Estimator
-from panelsc.estimators.dispatch import Estimate, estimate
-from panelsc.inference.effects import Timeline, means_of_seen
+from panelsc.fitting.protocol import Estimator
+from panelsc.fitting.route import DesignFit, estimate
 from panelsc.inference.intervals import spread
+from panelsc.study.effects import Timeline, means_of_seen
 
 
 def fixed_jackknife_errors(estimator: Estimator, panel: Panel) -> Floats:
@@ -45,7 +45,9 @@ def fixed_jackknife_errors(estimator: Estimator, panel: Panel) -> Floats:
     return np.where(has_several, np.sqrt(len(values) - 1) * spread(values), np.nan)
 
 
-def _net_paths(estimator: Estimator, panel: Panel, fitted: Estimate) -> tuple[Floats, list[Floats]]:
+def _net_paths(
+    estimator: Estimator, panel: Panel, fitted: DesignFit
+) -> tuple[Floats, list[Floats]]:
     """Each treated unit's path and its donors', less covariates and each path's own baseline."""
     design, weights = panel.design, fitted.weights
     assert weights is not None

@@ -9,10 +9,10 @@ from scipy.special import ndtr, ndtri
 from panelsc.arrays import Floats, Mask
 from panelsc.errors import PanelSCError
 from panelsc.inference.bounds import conformal_rank
-from panelsc.inference.calibration import order_statistics
-from panelsc.inference.effects import Effects
-from panelsc.inference.placebo import Placebos
-from panelsc.inference.ranking import choose_statistic, gap_scales
+from panelsc.inference.placebos.calibration import order_statistics
+from panelsc.inference.placebos.ranking import choose_statistic, gap_scales
+from panelsc.inference.placebos.runs import Placebos
+from panelsc.study.effects import Effects
 
 
 @dataclass(frozen=True, eq=False)

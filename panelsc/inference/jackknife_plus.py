@@ -7,18 +7,18 @@ import numpy as np
 
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Estimator
-from panelsc.estimators.declarations import freeze
-from panelsc.estimators.dispatch import Estimate
-from panelsc.inference.effects import Timeline, measure_one
+from panelsc.fitting.declarations import freeze
+from panelsc.fitting.protocol import Estimator
+from panelsc.fitting.refits import refit_each
+from panelsc.fitting.route import DesignFit
 from panelsc.inference.intervals import Limits, estimates
-from panelsc.inference.refits import refit_each
+from panelsc.study.effects import Timeline, measure_one
 
 
 def jackknife_plus_limits(
     estimator: Estimator,
     panel: Panel,
-    fitted: Estimate,
+    fitted: DesignFit,
     alpha: float,
     conservative: bool,
     n_jobs: int | None,

@@ -5,17 +5,17 @@ from scipy.sparse import csr_array
 from scipy.special import ndtri
 
 from panelsc.arrays import Floats, Ints, Mask
-from panelsc.estimators.dispatch import Estimate
-from panelsc.estimators.posterior import NormalPosterior, SampledPosterior
+from panelsc.fitting.posterior import NormalPosterior, SampledPosterior
+from panelsc.fitting.route import DesignFit
 
 
-def in_fit_order(estimate: Estimate, treated: Mask) -> Ints:
+def in_fit_order(estimate: DesignFit, treated: Mask) -> Ints:
     """The treated cells, counted row by row, in the order in which the fits list them."""
     places = np.cumsum(treated).reshape(treated.shape) - 1
     return np.concatenate([places[group][treated[group]] for group in estimate.groups])
 
 
-def joint_draws(estimate: Estimate) -> Floats | None:
+def joint_draws(estimate: DesignFit) -> Floats | None:
     """(chains, draws, treated cells), if the fits are sampled. Separate fits are independent."""
     parts = [
         fit.posterior.draws for fit in estimate.fits if isinstance(fit.posterior, SampledPosterior)
@@ -30,7 +30,7 @@ def joint_draws(estimate: Estimate) -> Floats | None:
 
 
 def summarise(
-    estimate: Estimate, cells: Floats, weights: csr_array, alpha: float
+    estimate: DesignFit, cells: Floats, weights: csr_array, alpha: float
 ) -> tuple[Floats, Floats, Floats]:
     """The standard deviation and central interval of each row of ``weights @ cells``."""
     draws = joint_draws(estimate)

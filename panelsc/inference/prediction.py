@@ -7,13 +7,13 @@ shock, bounded as sub-Gaussian with the pre-period residuals' mean and variance.
 import numpy as np
 
 from panelsc.arrays import Floats
-from panelsc.data.design import Design
 from panelsc.errors import PanelSCError, show_all
-from panelsc.estimators.base import Estimator, Fit
-from panelsc.estimators.registry import methods_with
-from panelsc.inference.effects import ROUNDING
+from panelsc.fitting.protocol import Estimator, Fit
+from panelsc.fitting.registry import methods_with
 from panelsc.inference.intervals import Limits
 from panelsc.solvers.simplex.least_squares import starting_point
+from panelsc.study.design import Design
+from panelsc.study.effects import ROUNDING
 
 _LARGEST_THRESHOLD = 0.2
 

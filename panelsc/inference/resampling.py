@@ -7,10 +7,10 @@ import numpy as np
 from panelsc.arrays import Floats, Ints
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Estimator
-from panelsc.inference.effects import Timeline, measure_one
+from panelsc.fitting.protocol import Estimator
+from panelsc.fitting.refits import refit_each
 from panelsc.inference.intervals import spread
-from panelsc.inference.refits import refit_each
+from panelsc.study.effects import Timeline, measure_one
 
 Errors = tuple[Floats, dict[str, str]]
 

@@ -7,13 +7,13 @@ import numpy as np
 from panelsc.arrays import Floats, Ints
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Estimator
-from panelsc.estimators.dispatch import Estimate
-from panelsc.inference.refits import refit_each
+from panelsc.fitting.protocol import Estimator
+from panelsc.fitting.refits import refit_each
+from panelsc.fitting.route import DesignFit
 
 
 def spillover_effects(
-    estimator: Estimator, panel: Panel, fitted: Estimate, affected: Ints, n_jobs: int | None
+    estimator: Estimator, panel: Panel, fitted: DesignFit, affected: Ints, n_jobs: int | None
 ) -> tuple[Floats, dict[str, str]]:
     """Rows `affected` by periods, and remarks on the refits.
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from panelsc.errors import PanelSCError
-from panelsc.estimators.nested_notes import WEIGHT_TOLERANCE
-from panelsc.inference.effects import mean_of_seen
+from panelsc.estimators.parts.nested_notes import WEIGHT_TOLERANCE
 from panelsc.r.bridge import load_r
 from panelsc.r.script import write_script
-from panelsc.results.display import TableDisplay
+from panelsc.results.base.display import TableDisplay
+from panelsc.study.effects import mean_of_seen
 
 if TYPE_CHECKING:
-    from panelsc.results.study import Study
+    from panelsc.results.base.study import FittedStudy
 
 _RUN = """function(script, v) {
   run <- new.env()
@@ -54,7 +54,7 @@ class RComparison(TableDisplay):
         return [], self.table[~is_weight | (self.table.abs().max(axis=1) >= 5e-4)], [self.verdict]
 
 
-def compare_with_r(study: "Study") -> RComparison:
+def compare_with_r(study: "FittedStudy") -> RComparison:
     design, fit = study.panel.design, study.estimate.fits[0]
     v = fit.details["v"].values if "v" in fit.details else np.empty(0)
     with tempfile.TemporaryDirectory() as folder:
@@ -97,7 +97,7 @@ def _run(script: str, v: np.ndarray) -> dict[str, Any]:
         return {name: np.array(list(part)) for name, part in zip(found.names, found, strict=True)}
 
 
-def _cause(study: "Study", weights: np.ndarray, theirs_at_v: np.ndarray) -> str:
+def _cause(study: "FittedStudy", weights: np.ndarray, theirs_at_v: np.ndarray) -> str:
     tuning = study.estimate.fits[0].tuning
     if tuning.get("v") == "global":
         return "That is expected: v='global' looks for the optimum, and Synth searches locally."

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelsc.data.periods import as_list
 from panelsc.errors import PanelSCError, show_all, warn
 from panelsc.estimators.classic import read_v
-from panelsc.estimators.nested_notes import FELL_BACK, nested_notes
-from panelsc.options import check_choice, check_fraction, check_positive, read_count
+from panelsc.estimators.parts.nested_notes import FELL_BACK, nested_notes
+from panelsc.options import as_list, check_choice, check_fraction, check_positive, read_count
 from panelsc.r.named_list import NamedList
 from panelsc.solvers.predictor_weights.nested import solve_nested
 from panelsc.solvers.predictor_weights.synth_search import SEARCHES, SynthSettings

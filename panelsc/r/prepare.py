@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Ints
-from panelsc.data.covariates import OPERATORS, Covariates, Predictor
-from panelsc.data.periods import as_list
-from panelsc.data.table import KeyedRows, LongTable, as_frame, get_column, name_cells
-from panelsc.data.units import locate_units
+from panelsc.data.reading.table import KeyedRows, LongTable, as_frame, get_column, name_cells
+from panelsc.data.reading.units import locate_units
 from panelsc.errors import PanelSCError, show, show_all, warn
-from panelsc.options import check_choice, is_whole
+from panelsc.options import as_list, check_choice, is_whole
 from panelsc.r.named_list import NamedList
+from panelsc.study.variables import OPERATORS, Covariates, Predictor
 from panelsc.text import label
 
 

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from panelsc.arrays import Floats, Mask
-from panelsc.data.covariates import Predictor
-from panelsc.data.design import Design
 from panelsc.errors import PanelSCError
 from panelsc.estimators.classic import Classic
+from panelsc.study.design import Design
+from panelsc.study.variables import Predictor
 from panelsc.text import escape_spreadsheet, label
 
 if TYPE_CHECKING:
     from panelsc.data.panel import Panel
-    from panelsc.results.study import Study
+    from panelsc.results.base.study import FittedStudy
 
 
 class _RTemplate(Template):
@@ -64,7 +64,7 @@ cat("ATT:", format(att, digits = 7), "\\n")
 """)
 
 
-def write_script(study: "Study", folder: str | PathLike[str]) -> Path:
+def write_script(study: "FittedStudy", folder: str | PathLike[str]) -> Path:
     panel, design, covariates = study.panel, study.panel.design, study.panel.design.covariates
     if not isinstance(study.estimator, Classic) or len(design.treated) > 1 or covariates.bundle:
         raise PanelSCError("R's Synth has only the 'classic' method, for one unit and one outcome.")
@@ -136,7 +136,7 @@ def _check_variation(design: Design) -> None:
         raise PanelSCError("R's Synth needs donors that differ in some fit period.")
 
 
-def _fixed_v(study: "Study") -> Floats | None:
+def _fixed_v(study: "FittedStudy") -> Floats | None:
     """The V to hand to R, or None if R is to search for its own."""
     fit, design = study.estimate.fits[0], study.panel.design
     if "v" in fit.details:

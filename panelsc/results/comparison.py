@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from panelsc.data.periods import as_list
 from panelsc.errors import PanelSCError, show
-from panelsc.options import check_alpha, check_choice, check_flag
+from panelsc.options import as_list, check_alpha, check_choice, check_flag
+from panelsc.results.att_inference import reported
+from panelsc.results.base.placebo_cache import PlaceboOptions
+from panelsc.results.base.result import Result
 from panelsc.results.fitted import Results
-from panelsc.results.made import Made
-from panelsc.results.placebo_store import Effort
-from panelsc.results.verdict import reported
 from panelsc.text import interval, label, level, number
 
 if TYPE_CHECKING:
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Made):
+class Comparison(Result):
     """Results side by side, made by `compare`.
 
     Attributes
@@ -216,7 +215,7 @@ def compare(
     {'SC': -19.5, 'SDID': -15.6}
     """
     check_alpha(alpha)
-    effort = Effort.read(max_placebos, 0, n_jobs)
+    effort = PlaceboOptions.read(max_placebos, 0, n_jobs)
     check_flag("inference", inference)
     named, notes, rows = _name(results), list[str](), dict[Any, dict[str, Any]]()
     for name, one in named.items():

@@ -9,9 +9,9 @@ import pandas as pd
 
 from panelsc.errors import warn
 from panelsc.options import check_alpha
-from panelsc.results.placebo_store import Effort
-from panelsc.results.study import Study
-from panelsc.results.verdict import reported
+from panelsc.results.att_inference import reported
+from panelsc.results.base.placebo_cache import PlaceboOptions
+from panelsc.results.base.study import FittedStudy
 
 if TYPE_CHECKING:
     from panelsc.results.fitted import Results
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 STATISTICS = {"N": "Observations", "donors": "Donors", "pre_rmspe": "Pre RMSPE", "method": "Method"}
 
 
-def coefficient_table(results: "Results", effort: Effort) -> pd.DataFrame:
+def coefficient_table(results: "Results", effort: PlaceboOptions) -> pd.DataFrame:
     found = reported(results, 0.05, effort)
     if np.isnan(found.se):
         warn(" ".join(found.notes))
@@ -29,7 +29,7 @@ def coefficient_table(results: "Results", effort: Effort) -> pd.DataFrame:
     return pd.DataFrame(row, index=pd.Index(["ATT"], name="Coefficient"))
 
 
-def statistic(study: Study, key: str) -> Any:
+def statistic(study: FittedStudy, key: str) -> Any:
     design = study.panel.design
     return {
         "N": int(np.sum(~np.isnan(design.donors)) + np.sum(~np.isnan(design.observed))),
@@ -50,10 +50,10 @@ class StatsmodelsView:
     pvalues: pd.Series
     nobs: int
     model: SimpleNamespace
-    _effort: Effort
+    _effort: PlaceboOptions
 
     @classmethod
-    def of(cls, results: "Results", effort: Effort) -> "StatsmodelsView":
+    def of(cls, results: "Results", effort: PlaceboOptions) -> "StatsmodelsView":
         study = results._study
         table, names = coefficient_table(results, effort).rename_axis(None), ["ATT"]
         data = SimpleNamespace(param_names=names)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from matplotlib.axes import Axes
 
 from panelsc.errors import PanelSCError
-from panelsc.estimators.declarations import spectrum
+from panelsc.fitting.declarations import spectrum
 from panelsc.options import check_choice
 from panelsc.report import plots
 
@@ -33,7 +33,7 @@ _KINDS: dict[str, tuple[str | None, tuple[str, ...]]] = {
 def draw(results: "Results", kind: str, ax: Axes | None, options: Mapping[str, Any]) -> Axes:
     check_choice("kind", kind, _KINDS)
     (source, known), study = _KINDS[kind], results._study
-    # Effort changes nothing where no refit is made, so one loop can pass it to every figure.
+    # These change nothing where no refit is made, so one loop can pass it to every figure.
     if unused := [name for name in options if name not in known + _REFITS]:
         raise PanelSCError(f"The {kind!r} plot has no use for {unused[0]}=.")
     if source is not None:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from panelsc.errors import PanelSCError, warn
-from panelsc.estimators.declarations import placebo_statistic
-from panelsc.inference.calibration import SIDES
+from panelsc.fitting.declarations import placebo_statistic
 from panelsc.inference.conformal import Shuffles
-from panelsc.inference.ranking import STATISTICS, STUDENTISED, choose_statistic
+from panelsc.inference.placebos.calibration import SIDES
+from panelsc.inference.placebos.ranking import STATISTICS, STUDENTISED, choose_statistic
 from panelsc.options import (
     check_alpha,
     check_choice,
@@ -19,22 +19,22 @@ from panelsc.options import (
     read_count,
 )
 from panelsc.results import exports
-from panelsc.results.bounds import WorstCaseBounds
-from panelsc.results.conformal import ConformalPValues
-from panelsc.results.estimates import Estimates
-from panelsc.results.impact import Impact
-from panelsc.results.interval import NULLS, Interval
-from panelsc.results.leave_one_out import LeaveOneOut
-from panelsc.results.placebo import PlaceboTest
-from panelsc.results.placebo_store import Effort, PlaceboStore
-from panelsc.results.posterior import Posterior
-from panelsc.results.power import Power
-from panelsc.results.pretrend import PretrendTest
+from panelsc.results.analyses.bounds import WorstCaseBounds
+from panelsc.results.analyses.conformal import ConformalPValues
+from panelsc.results.analyses.impact import Impact
+from panelsc.results.analyses.interval import NULLS, Interval
+from panelsc.results.analyses.leave_one_out import LeaveOneOut
+from panelsc.results.analyses.placebo import PlaceboTest
+from panelsc.results.analyses.posterior import Posterior
+from panelsc.results.analyses.power import Power
+from panelsc.results.analyses.pretrend import PretrendTest
+from panelsc.results.analyses.spillovers import Spillovers
+from panelsc.results.att_inference import has_placebo_inference
+from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
+from panelsc.results.base.study import FittedStudy
+from panelsc.results.point_estimates import PointEstimates
 from panelsc.results.robustness import Robustness
-from panelsc.results.spillovers import Spillovers
 from panelsc.results.stored import upgrade_cache
-from panelsc.results.study import Study
-from panelsc.results.verdict import has_placebo_inference
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -46,14 +46,14 @@ if TYPE_CHECKING:
     from panelsc.r.comparison import RComparison
 
 
-def announce(study: Study) -> "Results":
+def announce(study: FittedStudy) -> "Results":
     for message in study.warnings:
         warn(message)
     return Results(study)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results(Estimates):
+class Results(PointEstimates):
     """A fitted synthetic control. A gap is the observed outcome less the counterfactual.
 
     `SyntheticControl.fit` makes it. It cannot be changed, and can be pickled. With several treated
@@ -70,7 +70,7 @@ class Results(Estimates):
     (-19.51, 'Utah')
     """
 
-    _study: Study
+    _study: FittedStudy
     _cache: dict[Any, Any] = field(default_factory=dict)
 
     @property
@@ -135,7 +135,7 @@ class Results(Estimates):
             check_choice("statistic", statistic, STATISTICS)
         if mspe_limit is not None:
             check_positive("mspe_limit", mspe_limit)
-        store, effort = self._store, Effort.read(max_placebos, seed, n_jobs)
+        store, effort = self._store, PlaceboOptions.read(max_placebos, seed, n_jobs)
         several = len(self._study.panel.design.treated) > 1
         draw_from = ("all" if several else "donors") if draw_from is None else draw_from
         check_choice("draw_from", draw_from, ("donors", "all"))
@@ -226,7 +226,7 @@ class Results(Estimates):
         check_flag("simultaneous", simultaneous)
         chosen, draws = "adaptive" if method is None else method, read_count("draws", draws, 2)
         check_choice("method", chosen, NULLS)
-        store, effort = self._store, Effort.read(max_placebos, seed, n_jobs)
+        store, effort = self._store, PlaceboOptions.read(max_placebos, seed, n_jobs)
         key = ("limits", alpha, chosen, simultaneous, draws, *effort.key)
         if chosen == "adaptive":
             return store.remember(
@@ -270,7 +270,7 @@ class Results(Estimates):
         'backdated'
         """
         count = None if leads is None else read_count("leads", leads)
-        store, effort = self._store, Effort.read(max_placebos, seed, n_jobs)
+        store, effort = self._store, PlaceboOptions.read(max_placebos, seed, n_jobs)
         key = ("pretrend", count, *effort.key)
         return store.remember(key, lambda: PretrendTest.run(store, count, effort))
 
@@ -321,7 +321,7 @@ class Results(Estimates):
         percent     -18.3  -28.6   -4.6
         """
         check_alpha(alpha)
-        effort = Effort.read(max_placebos, seed, n_jobs)
+        effort = PlaceboOptions.read(max_placebos, seed, n_jobs)
         return Impact.compute(self._store, (first, last), by, logged, alpha, effort)
 
     def power(
@@ -361,7 +361,9 @@ class Results(Estimates):
         """
         check_alpha(alpha)
         check_fraction("target", target)
-        return Power.compute(self._store, alpha, target, Effort.read(max_placebos, seed, n_jobs))
+        return Power.compute(
+            self._store, alpha, target, PlaceboOptions.read(max_placebos, seed, n_jobs)
+        )
 
     def spillovers(self, units: Any, *, n_jobs: int | None = None) -> Spillovers:
         """Estimate the effect again, allowing that treatment also reached `units`.
@@ -450,7 +452,7 @@ class Results(Estimates):
         -3.37
         """
         check_flag("keep_post", keep_post)
-        return announce(Study.run(self.estimator, self._study.panel.backdate(t0, keep_post)))
+        return announce(FittedStudy.run(self.estimator, self._study.panel.backdate(t0, keep_post)))
 
     def leave_one_out(self, *, min_weight: float = 1e-3, n_jobs: int | None = None) -> LeaveOneOut:
         """See whether one donor drives the result, by refitting without each.
@@ -525,7 +527,7 @@ class Results(Estimates):
         check_flag("covariates", covariates)
         check_alpha(alpha)
         return Robustness.run(
-            self, t0, methods, covariates, alpha, Effort.read(max_placebos, 0, n_jobs)
+            self, t0, methods, covariates, alpha, PlaceboOptions.read(max_placebos, 0, n_jobs)
         )
 
     def worst_case_bounds(
@@ -630,7 +632,7 @@ class Results(Estimates):
             placebo = has_placebo_inference(self)
         check_flag("placebo", placebo)
         check_alpha(alpha)
-        return summarize(self, placebo, alpha, Effort.read(max_placebos, 0, n_jobs))
+        return summarize(self, placebo, alpha, PlaceboOptions.read(max_placebos, 0, n_jobs))
 
     def plot(
         self,
@@ -754,11 +756,11 @@ class Results(Estimates):
         >>> from statsmodels.iolib.summary2 import summary_col
         >>> table = summary_col([res.to_statsmodels(), model.fit("sdid").to_statsmodels()])
         """
-        return exports.StatsmodelsView.of(self, Effort.read(max_placebos, 0, n_jobs))
+        return exports.StatsmodelsView.of(self, PlaceboOptions.read(max_placebos, 0, n_jobs))
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        return exports.coefficient_table(self, Effort())
+        return exports.coefficient_table(self, PlaceboOptions())
 
     @property
     def __maketables_depvar__(self) -> str:
@@ -785,5 +787,5 @@ class Results(Estimates):
         self.__dict__.update(state, _cache=upgrade_cache(state["_cache"]))
 
     @property
-    def _store(self) -> PlaceboStore:
-        return PlaceboStore(self._study, self._cache)
+    def _store(self) -> PlaceboCache:
+        return PlaceboCache(self._study, self._cache)

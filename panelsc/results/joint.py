@@ -10,17 +10,17 @@ import pandas as pd
 
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError, show, warn
-from panelsc.estimators.base import Estimator
-from panelsc.estimators.support import admit
-from panelsc.inference import calibration
+from panelsc.fitting.checks import admit
+from panelsc.fitting.protocol import Estimator
 from panelsc.inference.conformal import ConformalTest, Shuffles, joint_pvalues
+from panelsc.inference.placebos import calibration
 from panelsc.options import check_alpha, check_flag, is_number
-from panelsc.results.conformal import ConformalPValues
-from panelsc.results.display import TableDisplay
+from panelsc.results.analyses.conformal import ConformalPValues
+from panelsc.results.base.display import TableDisplay
+from panelsc.results.base.placebo_cache import PlaceboOptions
+from panelsc.results.base.result import Result
+from panelsc.results.base.study import FittedStudy
 from panelsc.results.fitted import Results
-from panelsc.results.made import Made
-from panelsc.results.placebo_store import Effort
-from panelsc.results.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,7 +72,7 @@ class JointTest(TableDisplay):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointResults(Mapping[str, Results], Made):
+class JointResults(Mapping[str, Results], Result):
     """A mapping from each outcome to its `Results`. All have the same donor weights.
 
     Examples
@@ -98,7 +98,7 @@ class JointResults(Mapping[str, Results], Made):
         panels = [one.checked() for one in panel.by_outcome(pooling)]
         for one in panels:  # Each fit reads every outcome, so all are checked first.
             admit(estimator, one)
-        studies = [Study.run(estimator, one) for one in panels]
+        studies = [FittedStudy.run(estimator, one) for one in panels]
         for message in dict.fromkeys(text for study in studies for text in study.warnings):
             warn(message)
         return cls({study.panel.outcome: Results(study) for study in studies})
@@ -147,7 +147,11 @@ class JointResults(Mapping[str, Results], Made):
         >>> joint.placebo().n_placebos
         49
         """
-        effort, columns, notes = Effort.read(max_placebos, seed, n_jobs), {}, dict[str, None]()
+        effort, columns, notes = (
+            PlaceboOptions.read(max_placebos, seed, n_jobs),
+            {},
+            dict[str, None](),
+        )
         for name, results in self.items():
             placebos = results._store.usual(effort)
             errors = results._store.test(placebos).att().errors[:, 0]
@@ -248,7 +252,9 @@ class JointResults(Mapping[str, Results], Made):
 
         check_flag("placebo", placebo)
         check_alpha(alpha)
-        return summarize_outcomes(self, placebo, alpha, Effort.read(max_placebos, 0, n_jobs))
+        return summarize_outcomes(
+            self, placebo, alpha, PlaceboOptions.read(max_placebos, 0, n_jobs)
+        )
 
     def plot(self, kind: str = "path", **options: Any) -> "Figure":
         """One figure, with `Results.plot` of that kind for each outcome.

@@ -11,16 +11,17 @@ import pandas as pd
 
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
-from panelsc.estimators.base import Estimator
-from panelsc.estimators.declarations import needs_predictors
-from panelsc.estimators.registry import read_methods, usual_rivals
-from panelsc.results.display import TableDisplay
-from panelsc.results.leave_one_out import LeaveOneOut
-from panelsc.results.placebo import PlaceboTest
-from panelsc.results.placebo_store import Effort
-from panelsc.results.read_only import ReadOnlyDict
-from panelsc.results.study import Study
-from panelsc.results.verdict import Verdict, has_placebo_inference, verdict
+from panelsc.estimators import RIVALS, RIVALS_WITH_HOLES
+from panelsc.fitting.declarations import needs_predictors
+from panelsc.fitting.protocol import Estimator
+from panelsc.fitting.registry import read_methods
+from panelsc.results.analyses.leave_one_out import LeaveOneOut
+from panelsc.results.analyses.placebo import PlaceboTest
+from panelsc.results.att_inference import AttInference, has_placebo_inference, verdict
+from panelsc.results.base.display import TableDisplay
+from panelsc.results.base.placebo_cache import PlaceboOptions
+from panelsc.results.base.read_only import ReadOnlyDict
+from panelsc.results.base.study import FittedStudy
 from panelsc.text import interval, label, level, number
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ class Robustness(TableDisplay):
     rivals: Mapping[str, "Results"]
     notes: tuple[str, ...]
     alpha: float = 0.05
-    _effort: Effort = Effort()  # noqa: RUF009
+    _effort: PlaceboOptions = PlaceboOptions()  # noqa: RUF009
 
     @classmethod
     def run(
@@ -77,11 +78,11 @@ class Robustness(TableDisplay):
         methods: Any,
         covariates: bool,
         alpha: float,
-        effort: Effort,
+        effort: PlaceboOptions,
     ) -> "Robustness":
         panel, notes = replace(results._study.panel, cautions={}), list[str]()
         if methods is None:
-            usual = usual_rivals(bool(np.isnan(panel.design.donors).any()))
+            usual = RIVALS_WITH_HOLES if np.isnan(panel.design.donors).any() else RIVALS
             methods = [name for name in usual if name != results.method]
 
         def attempt(name: str, compute: Callable[[], Any]) -> Any:
@@ -92,7 +93,7 @@ class Robustness(TableDisplay):
                 return None
 
         def fit(name: str, estimator: Estimator, panel: Panel) -> "Results":
-            study = Study.run(estimator, panel)
+            study = FittedStudy.run(estimator, panel)
             notes.extend(f"{name}: {text}" for text in study.warnings)
             return type(results)(study)
 
@@ -234,7 +235,7 @@ class Robustness(TableDisplay):
         return len(self._results._study.panel.design.treated) == 1
 
     def _row(self, results: "Results") -> list[float]:
-        pvalue, found = np.nan, Verdict()
+        pvalue, found = np.nan, AttInference()
         if results is self._results or has_placebo_inference(results):
             found = verdict(results, self.alpha, self._effort)
             with suppress(PanelSCError):

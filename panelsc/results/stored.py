@@ -6,8 +6,8 @@ added to one has a plain default, which an older pickle falls back on.
 
 from typing import Any
 
-from panelsc.inference.placebo import Placebos
-from panelsc.inference.refits import remark_on_warnings
+from panelsc.fitting.refits import remark_on_warnings
+from panelsc.inference.placebos.runs import Placebos
 
 
 def upgrade_cache(cache: dict[Any, Any]) -> dict[Any, Any]:

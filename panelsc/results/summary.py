@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 
 from panelsc.errors import PanelSCError
-from panelsc.estimators.declarations import describe
-from panelsc.inference.effects import root_mean_square
-from panelsc.inference.ranking import STATISTICS
+from panelsc.fitting.declarations import describe
+from panelsc.inference.placebos.ranking import STATISTICS
 from panelsc.report.tables import Report, Table
-from panelsc.results.impact import summary_percent
-from panelsc.results.placebo_store import Effort
-from panelsc.results.verdict import Verdict, verdict
+from panelsc.results.analyses.impact import summary_percent
+from panelsc.results.att_inference import AttInference, verdict
+from panelsc.results.base.placebo_cache import PlaceboOptions
+from panelsc.study.effects import root_mean_square
 from panelsc.text import interval, label, level, number, pvalue, span
 
 if TYPE_CHECKING:
+    from panelsc.results.base.study import FittedStudy
     from panelsc.results.fitted import Results
     from panelsc.results.joint import JointResults
-    from panelsc.results.study import Study
 
 Rows = list[tuple[str, str]]
 Explained = list[tuple[str, str, str]]
@@ -27,7 +27,7 @@ _LISTED_WEIGHTS = 15
 _SMALLEST_WEIGHT = 5e-4
 
 
-def summarize(results: "Results", placebo: bool, alpha: float, effort: Effort) -> Report:
+def summarize(results: "Results", placebo: bool, alpha: float, effort: PlaceboOptions) -> Report:
     study = results._study
     notes, own = list(results.diagnostics.values()), describe(study.estimator, results.details)
     effect = [("ATT", number(results.att), "mean gap after treatment")]
@@ -64,11 +64,11 @@ def summarize(results: "Results", placebo: bool, alpha: float, effort: Effort) -
 
 
 def summarize_outcomes(
-    joint: "JointResults", placebo: bool, alpha: float, effort: Effort
+    joint: "JointResults", placebo: bool, alpha: float, effort: PlaceboOptions
 ) -> Report:
     first, rows, notes = joint._first, [], list[str]()
     for name, results in joint.items():
-        found = verdict(results, alpha, effort) if placebo else Verdict()
+        found = verdict(results, alpha, effort) if placebo else AttInference()
         tested = [number(found.se, 4), _ends(found, 4), pvalue(found.pvalue)] * placebo
         rows.append([name, number(results.att, 4), *tested, number(results.pre_rmspe, 4)])
         notes += [*results.diagnostics.values(), *found.notes]
@@ -89,11 +89,11 @@ def summarize_outcomes(
     return Report(tables, list(dict.fromkeys(notes)))
 
 
-def _ends(found: Verdict, digits: int = 6) -> str:
+def _ends(found: AttInference, digits: int = 6) -> str:
     return "n/a" if np.isnan(found.lower) else interval((found.lower, found.upper), digits)
 
 
-def _design_rows(study: "Study") -> Rows:
+def _design_rows(study: "FittedStudy") -> Rows:
     panel, design = study.panel, study.panel.design
     periods, first, last = panel.periods.labels, design.starts.min(), design.starts.max()
     treated = label(panel.treated[0]) if len(panel.treated) == 1 else f"{len(panel.treated)} units"
@@ -130,7 +130,7 @@ def _window(periods: pd.Index) -> str:
     return f"{label(periods[0])} to {label(periods[-1])} ({len(periods)})"
 
 
-def _fit_rows(results: "Results", study: "Study") -> Rows:
+def _fit_rows(results: "Results", study: "FittedStudy") -> Rows:
     design, effects = study.panel.design, study.effects
     pre = 0.0 if effects.fits_perfectly else effects.pre_rmspe
     rows = [
@@ -147,7 +147,9 @@ def _fit_rows(results: "Results", study: "Study") -> Rows:
     return rows
 
 
-def _test_rows(results: "Results", alpha: float, effort: Effort, notes: list[str]) -> Explained:
+def _test_rows(
+    results: "Results", alpha: float, effort: PlaceboOptions, notes: list[str]
+) -> Explained:
     found = verdict(results, alpha, effort)
     notes += found.notes
     rows = [

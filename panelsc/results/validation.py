@@ -11,14 +11,14 @@ import pandas as pd
 
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError, UnusableUnitsError, warn
-from panelsc.estimators.base import Estimator
-from panelsc.estimators.registry import read_methods
-from panelsc.estimators.support import admit
-from panelsc.inference.effects import Timeline, measure_one, root_mean_square
-from panelsc.inference.placebo import run_placebos
-from panelsc.inference.refits import refit_each
-from panelsc.results.display import TableDisplay
-from panelsc.results.read_only import ReadOnlyDict
+from panelsc.fitting.checks import admit
+from panelsc.fitting.protocol import Estimator
+from panelsc.fitting.refits import refit_each
+from panelsc.fitting.registry import read_methods
+from panelsc.inference.placebos.runs import run_placebos
+from panelsc.results.base.display import TableDisplay
+from panelsc.results.base.read_only import ReadOnlyDict
+from panelsc.study.effects import Timeline, measure_one, root_mean_square
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

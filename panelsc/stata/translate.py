@@ -5,18 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from panelsc.data.assignment import Assignment
-from panelsc.data.formula import Formula, Term
-from panelsc.data.grid import Rules
+from panelsc.data.formula.parser import Formula, Term
+from panelsc.data.frames import read_long
 from panelsc.data.numbers import read_number
 from panelsc.data.panel import Panel
-from panelsc.data.readers import read_long
-from panelsc.data.table import as_frame, get_column
-from panelsc.data.units import locate_units
+from panelsc.data.reading.arguments import TreatmentArguments
+from panelsc.data.reading.table import as_frame, get_column
+from panelsc.data.reading.units import locate_units
+from panelsc.data.specification import DesignOptions
 from panelsc.errors import PanelSCError, show, show_all
 from panelsc.estimators.classic import Classic
+from panelsc.results.base.study import FittedStudy
 from panelsc.results.fitted import Results, announce
-from panelsc.results.study import Study
 from panelsc.stata.command import Command, numlist, parse_command
 
 _EXACT = "the weights are solved exactly"
@@ -99,7 +99,7 @@ def synth(
         )
     elif "customv" in options:
         estimator = replace(estimator, v=numlist(options["customv"], "customV"), solver="exact")
-    return announce(Study.run(estimator, panel))
+    return announce(FittedStudy.run(estimator, panel))
 
 
 def _read_panel(
@@ -120,14 +120,14 @@ def _read_panel(
             treated = names.iloc[locate_units(names.index, treated, "trunit")].tolist()
         donors = donors and names.iloc[locate_units(names.index, donors, "counit")].tolist()
     t0 = _one_value(command.options["trperiod"])
-    assignment = Assignment.read(treated, t0, None, None, donors, None)
+    arguments = TreatmentArguments.read(treated, t0, None, None, donors, None)
     predictors = [
         (name, window) if (window := own or listed("xperiod")) else Term.for_column(name)
         for name, own in command.predictors
     ]
     formula = Formula(Term.for_column(command.outcome), labels or unit, time, ())
-    rules = Rules(listed("mspeperiod"), horizon=horizon)
-    return read_long(formula, frame, assignment, rules, predictors, None, {})[1]
+    rules = DesignOptions(listed("mspeperiod"), horizon=horizon)
+    return read_long(formula, frame, arguments, rules, predictors, None, {})[1]
 
 
 def _one_value(text: str) -> Any:

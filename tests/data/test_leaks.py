@@ -6,7 +6,7 @@ import pytest
 from methods import quick_fit
 from panels import covariate_panel, long_model
 from panelsc import PanelSCError, PanelSCWarning
-from panelsc.estimators.registry import methods_with
+from panelsc.fitting.registry import methods_with
 
 DATA = covariate_panel(slope=0.3).eval("y = y + 2 * d")
 DATA["pop"] = np.exp(np.random.default_rng(1).normal(size=len(DATA)))

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 from panels import factor_panel, long_model, to_long
 from panelsc import PanelSCError
-from panelsc.data.formula import parse_formula
-from panelsc.data.time_labels import read_periods
+from panelsc.data.calendar.labels import read_periods
+from panelsc.data.formula.parser import parse_formula
 
 DATA = to_long(factor_panel(units=4)).assign(x=lambda frame: frame["y"] ** 2)
 LETTERS = "abIC_ .+-*/|~()[]{}%'\"#,:^1é东\\"

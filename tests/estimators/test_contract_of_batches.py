@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from panels import T0, factor_panel, wide_model
 from panelsc.estimators import REGISTRY, Classic
-from panelsc.estimators.batch import Pool
-from panelsc.estimators.declarations import can_batch
-from panelsc.inference import placebo
+from panelsc.fitting.batch import Pool
+from panelsc.fitting.declarations import can_batch
+from panelsc.inference.placebos import runs as placebo
 from panelsc.solvers.simplex import many_ridges, many_targets
 
 METHODS = [name for name, kind in REGISTRY.items() if can_batch(kind())]

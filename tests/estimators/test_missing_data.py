@@ -6,7 +6,7 @@ from methods import quick_fit
 from panels import factor_panel, prop99_model, prop99_wide, wide_model
 from panelsc import PanelSCError
 from panelsc.estimators import ife
-from panelsc.estimators.registry import methods_with
+from panelsc.fitting.registry import methods_with
 from panelsc.solvers.low_rank import factor_model
 from panelsc.solvers.low_rank.filling import fill_holes
 

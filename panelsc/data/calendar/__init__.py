@@ -1,0 +1,1 @@
+"""Time: from users' labels to one calendar."""

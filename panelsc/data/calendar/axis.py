@@ -1,0 +1,198 @@
+"""The time axis: users' labels in time order, found again under any spelling."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelsc.arrays import Floats, Ints
+from panelsc.data.calendar.dates import Span, infer_day_first, month_span, read_span, read_year
+from panelsc.data.numbers import read_number
+from panelsc.errors import PanelSCError, show, show_all
+from panelsc.options import as_list
+from panelsc.text import label
+
+_FIRST_YEAR, _LAST_YEAR = 1000, 2999
+# Wide enough for a month held as a float32 fraction of a year.
+_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class TimeAxis:
+    """`points` places each label: a float, or a datetime64 if the labels have `spans`.
+
+    Floats are read by their `kind`: as plain numbers or "calendar" years, as "fiscal" or "split"
+    years, whose months are unknown, or as the "order" of a categorical.
+    """
+
+    labels: pd.Index
+    points: np.ndarray
+    spans: tuple[Span, ...] | None = None
+    day_first: bool | None = None
+    kind: str = "calendar"
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def extent(self) -> str:
+        return f"{show(self.labels[0])} to {show(self.labels[-1])}"
+
+    def take(self, positions: Ints) -> "TimeAxis":
+        spans = self.spans and tuple(self.spans[position] for position in positions)
+        return replace(
+            self, labels=self.labels[positions], points=self.points[positions], spans=spans
+        )
+
+    def locate(self, value: object, role: str) -> int:
+        """The position of one period. `role` names the argument for error messages."""
+        found = self._match(value)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise PanelSCError(
+                f"{role}: {show(value)} covers {len(found)} periods of the data "
+                f"({show_all(self.labels[found])}). Name one of them."
+            )
+        after = self._periods_before(value)
+        hint = f" (the last few are {show_all(self.labels[-3:])})."
+        if after is not None and 0 < after < len(self):
+            earlier, later = map(show, self.labels[after - 1 : after + 1])
+            hint = f". It falls between the starts of {earlier} and {later}: name one of those."
+        raise PanelSCError(
+            f"{role}: {show(value)} is not a period of the data, whose periods run from "
+            f"{self.extent}{hint}"
+        )
+
+    def place(self, value: object, role: str) -> int:
+        """As `locate`, but -1 for a time before the data, and their length for one after them."""
+        if not self._match(value):
+            after = self._periods_before(value)
+            if after == 0:
+                return -1
+            if after == len(self) and not self._is_in_last(value):
+                return len(self)
+        return self.locate(value, role)
+
+    def locate_all(self, values: Any, role: str) -> list[int]:
+        """The sorted positions of one period or of several."""
+        positions = sorted(self.locate(value, role) for value in as_list(values))
+        if not positions:
+            raise PanelSCError(f"{role} lists no periods.")
+        if len(set(positions)) < len(positions):
+            raise PanelSCError(f"{role} lists a period twice.")
+        return positions
+
+    @cached_property
+    def _spellings(self) -> dict[str, int]:
+        return {label(one).strip().casefold(): place for place, one in enumerate(self.labels)}
+
+    def _match(self, value: Any) -> list[int]:
+        if getattr(value, "tzinfo", None) is not None and getattr(self.labels, "tz", None):
+            if same_instant := np.flatnonzero(self.labels == value).tolist():
+                return same_instant
+        elif (spelt := self._spellings.get(label(value).strip().casefold())) is not None:
+            return [spelt]
+        if self.spans is not None:
+            matches = (_match_span(span, self.spans) for span in self._readings(value))
+            return next(filter(None, matches), [])
+        if (number := self._number(value)) is not None:
+            step = np.diff(self.points).min(initial=np.inf)
+            near = np.abs(self.points - number) <= min(_TOLERANCE, step / 100)
+            return np.flatnonzero(near).tolist()
+        spans = self._readings(value)
+        return (
+            _match_span(spans[0], [_year_span(one, self.points) for one in self.points])
+            if spans
+            else []
+        )
+
+    def _number(self, value: object) -> float | None:
+        """2010 could be either half of a split year, so it is taken for neither."""
+        if (year := read_year(value)) is not None and year[0] == self.kind:
+            return year[1]
+        return read_number(value) if self.kind in ("calendar", "fiscal") else None
+
+    def _readings(self, value: object) -> list[Span]:
+        """The spans that a value could stand for, the likeliest first."""
+        if self.kind != "calendar":
+            return []
+        if (year := read_year(value)) is not None and year[0] == "calendar":
+            value = year[1]
+        day_first = infer_day_first([value]) if self.day_first is None else self.day_first
+        span, number = read_span(value, day_first, self._per_year), read_number(value)
+        if span is None and number is not None:
+            return list(filter(None, (fraction_span(number, size) for size in (12, 1, 3, 6))))
+        if span and isinstance(value, str) and "q" in value.lower() and self._has_quarters:
+            # A quarter's name is read in the data's own calendar, which may be a fiscal one.
+            name = f"{span.start.year}Q{(span.start.month + 2) // 3}"
+            span = read_span(pd.Period(name, self.labels.freq))
+        return [span] if span else []
+
+    @property
+    def _has_quarters(self) -> bool:
+        return isinstance(self.labels, pd.PeriodIndex) and self.labels.freqstr.startswith("Q")
+
+    @property
+    def _per_year(self) -> int:
+        steps = np.diff(self.points)
+        years = steps / np.timedelta64(365, "D") if self.spans else steps
+        return min((1, 2, 4, 12), key=lambda count: abs(count * years.min(initial=1) - 1))
+
+    def _periods_before(self, value: object) -> int | None:
+        """How many periods start before a time that is none of them. None if it is no time."""
+        number = self._number(value) if self.spans is None else None
+        if number is None and (spans := self._readings(value)):
+            if self.spans is not None:
+                return int(self.points.searchsorted(np.datetime64(spans[0].start)))
+            if _FIRST_YEAR <= self.points[0] <= _LAST_YEAR:
+                number = spans[0].start.year + (spans[0].start.timetuple().tm_yday - 1) / 365.25
+        return None if number is None else int(self.points.searchsorted(number))
+
+    def _is_in_last(self, value: object) -> bool:
+        """A last period that is labelled by its start is taken to be as long as the others."""
+        if len(self) < 2:
+            return False
+        if self.spans is not None:
+            gap = np.diff(self.points).min()
+            end = max(self.points[-1] + gap, np.datetime64(self.spans[-1].end))
+            is_end_label = (self.spans[-1].end.day, self.spans[-2].end.day) == (1, 1)
+            start = np.datetime64(self._readings(value)[0].start)
+            return bool(start < (np.datetime64(self.spans[-1].end) if is_end_label else end))
+        following = np.append(
+            self.points, self.points[-1] + np.diff(self.points).min() - _TOLERANCE
+        )
+        return replace(self, points=following)._periods_before(value) == len(self)
+
+
+def fraction_span(number: float, months: int) -> Span | None:
+    """A year such as 2012.25 as a span of so many months, if one starts there."""
+    if not _FIRST_YEAR <= number <= _LAST_YEAR:
+        return None
+    count = round(number * 12)
+    if abs(count / 12 - number) > _TOLERANCE or count % months:
+        return None
+    return month_span(count // 12, count % 12 + 1, months)
+
+
+def _year_span(point: float, points: Floats) -> Span | None:
+    step = np.diff(points).min(initial=1.0)
+    return fraction_span(point, max(1, round(12 * step)))
+
+
+def _match_span(span: Span, periods: Iterable[Span | None]) -> list[int]:
+    """The periods inside a span or, for a single day, the period that it opens or closes."""
+    is_day = span.end - span.start == dt.timedelta(days=1)
+    return [
+        position
+        for position, period in enumerate(periods)
+        if period is not None
+        and (
+            span.holds(period)
+            or (is_day and (span.start == period.start or span.end == period.end))
+        )
+    ]

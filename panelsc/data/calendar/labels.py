@@ -1,0 +1,76 @@
+"""Read a column's distinct time labels into a TimeAxis."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from panelsc.arrays import Ints
+from panelsc.data.calendar.axis import TimeAxis, fraction_span
+from panelsc.data.calendar.dates import infer_day_first, infer_per_year, read_span, read_year
+from panelsc.data.numbers import read_number
+from panelsc.errors import PanelSCError, show, show_all
+
+
+def read_periods(
+    labels: pd.Index, name: str, order: pd.Index | None = None
+) -> tuple[TimeAxis, Ints]:
+    """The axis for some distinct labels, and each label's position on it.
+
+    Two spellings of one time share a position. `order` ranks labels that are no times.
+    """
+    try:
+        axis = _read_years(labels) or _read_dates(labels, name)
+    except PanelSCError:
+        if order is None:
+            raise
+        axis = TimeAxis(labels, order.get_indexer(labels).astype(float), kind="order")
+    # A zoned clock repeats an hour each autumn, so order by the instant.
+    keys = labels.asi8 if isinstance(labels, pd.DatetimeIndex) else axis.points
+    _, first, positions = np.unique(keys, return_index=True, return_inverse=True)
+    axis = axis.take(first)
+    return replace(axis, labels=axis.labels.rename(name)), positions
+
+
+def category_order(column: pd.Series | pd.Index) -> pd.Index | None:
+    return column.dtype.categories if getattr(column.dtype, "ordered", False) else None
+
+
+def looks_like_calendar(labels: Iterable[object]) -> bool:
+    return all(
+        1500 <= (read_number(label) or 0) <= 2200 or read_span(label) or read_year(label)
+        for label in labels
+    )
+
+
+def _read_years(labels: pd.Index) -> TimeAxis | None:
+    years = list(filter(None, map(read_year, labels)))
+    if len(years) < len(labels) or len({kind for kind, _ in years}) > 1:
+        return None
+    return TimeAxis(labels, np.array([year for _, year in years], dtype=float), kind=years[0][0])
+
+
+def _read_dates(labels: pd.Index, name: str) -> TimeAxis:
+    numbers = [read_number(label) for label in labels]
+    day_first, per_year = infer_day_first(labels), infer_per_year(labels)
+    readings = [read_span(label, day_first, per_year) for label in labels]
+    if None not in numbers and None in readings:
+        points = np.array(numbers, dtype=float)
+        if not np.isfinite(points).all():
+            raise PanelSCError(f"The time column {show(name)} holds an infinite value.")
+        return TimeAxis(labels, points)
+    readings = [
+        span or (None if number is None else fraction_span(number, 12))
+        for span, number in zip(readings, numbers, strict=True)
+    ]
+    spans = tuple(filter(None, readings))
+    if len(spans) < len(labels):
+        unread = [label for label, span in zip(labels, readings, strict=True) if span is None]
+        raise PanelSCError(
+            f"The time column {show(name)} has values that cannot be read as times: "
+            f"{show_all(unread)}. Use numbers, dates, Periods, an ordered categorical, or text "
+            "with a four-digit year such as '2012Q2', '2012m4', '2012-13' or '2012-04-01'."
+        )
+    points = np.array([span.start for span in spans], dtype="datetime64[us]")
+    return TimeAxis(labels, points, spans, day_first)

@@ -1,0 +1,157 @@
+"""Read predictors from a formula's terms, or from tuples in the shape of Synth's."""
+
+import ast
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelsc.arrays import Mask
+from panelsc.data.calendar.axis import TimeAxis
+from panelsc.data.formula.binding import evaluate_constant
+from panelsc.data.formula.categories import dummies
+from panelsc.data.formula.expressions import columns_used, evaluate, reads_treated_cells
+from panelsc.data.formula.parser import Term, parse_terms
+from panelsc.data.reading.table import LongTable
+from panelsc.errors import PanelSCError, show
+from panelsc.options import as_list, check_choice
+from panelsc.study.variables import OPERATORS, Covariates, Predictor
+
+
+@dataclass(frozen=True)
+class Request:
+    """A predictor as asked for: `periods` is None, a list, or a slice from first to last."""
+
+    name: str | None
+    term: Term
+    periods: Any = None
+    operator: str = "mean"
+    is_aggregate: bool = False
+
+
+def read_requests(items: Any, role: str, context: Mapping[str, Any]) -> list[Request]:
+    """`items` holds terms, formula text, or (column, periods, operator) tuples."""
+    requests = []
+    for item in [] if items is None else as_list(items):
+        if isinstance(item, Term):
+            requests.append(_from_term(item, context))
+        elif isinstance(item, str):
+            requests += [_from_term(term, context) for term in parse_terms(item)]
+        elif isinstance(item, tuple | list) and len(item) in (2, 3) and isinstance(item[0], str):
+            operator = item[2] if len(item) == 3 else "mean"
+            check_choice(f"{role}: the operator", operator, OPERATORS)
+            requests.append(Request(None, Term.for_column(item[0]), as_list(item[1]), operator))
+        else:
+            raise PanelSCError(
+                f"{role} must be a list of terms, or of tuples such as "
+                f"('beer', range(1984, 1989), 'mean'), but it has {show(item)}."
+            )
+    return requests
+
+
+def build_covariates(
+    requests: list[Request],
+    training: list[Request],
+    outcome_terms: Sequence[Term],
+    table: LongTable,
+    pattern: Mask,
+    context: Mapping[str, Any],
+) -> Covariates:
+    if not requests and not training:
+        return Covariates.none(len(table.units), len(table.periods))
+    terms = {request.term.identity: request.term for request in requests + training}
+    grids = {
+        (key, suffix): values
+        for key, term in terms.items()
+        for suffix, values in (
+            dummies(term, table, context) or {"": evaluate(term, table, context)}
+        ).items()
+    }
+    outcomes = set().union(*(columns_used(one, table.frame, context) for one in outcome_terms))
+    for term in terms.values():
+        if (term.identity, "") in grids and reads_treated_cells(
+            term, outcomes, table, pattern, context
+        ):
+            raise PanelSCError(
+                f"The predictor {term.label} is made from the treated outcomes, even in the "
+                "pre-period, so it would reveal the effect. Drop it."
+            )
+
+    def resolve(group: list[Request]) -> tuple[Predictor, ...]:
+        found = []
+        for request in group:
+            shared = frozenset(outcomes & columns_used(request.term, table.frame, context))
+            for variable, (key, suffix) in enumerate(grids):
+                if key == request.term.identity:
+                    one = resolve_request(request, variable, table.periods)
+                    family = one.name if suffix else None
+                    found.append(
+                        replace(one, name=one.name + suffix, outcome_columns=shared, family=family)
+                    )
+        names = pd.Index([predictor.name for predictor in found])
+        if names.has_duplicates:
+            raise PanelSCError(f"The predictor {names[names.duplicated()][0]} is given twice.")
+        return tuple(found)
+
+    final, earlier = resolve(requests), resolve(training)
+    if earlier and len(earlier) != len(final):
+        raise PanelSCError(
+            f"training_predictors has {len(earlier)} terms and the predictors {len(final)}. "
+            "Give the same predictors in the same order, over the earlier window."
+        )
+    values, periods = np.array(list(grids.values())), np.arange(len(table.periods))
+    return Covariates(values, periods, final, earlier, frozenset(outcomes))
+
+
+def _from_term(term: Term, context: Mapping[str, Any]) -> Request:
+    node = term.node
+    if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
+        return Request(term.label, term)
+    function = node.func.id
+    if function != "at" and function not in OPERATORS:
+        return Request(term.label, term)
+    if node.keywords or len(node.args) not in ((2,) if function == "at" else (1, 2, 3)):
+        raise PanelSCError(
+            f"Cannot read the predictor {term.label}. Write mean(x, first, last), "
+            "mean(x, [periods]), the same with median, or at(x, period)."
+        )
+    variable, *arguments = (Term(argument, term.quoted) for argument in node.args)
+    values = [evaluate_constant(argument, context) for argument in arguments]
+    periods: Any = None
+    if len(values) == 2:
+        periods = slice(*values)
+    elif values:
+        periods = values if function == "at" else as_list(values[0])
+    return Request(term.label, variable, periods, "mean" if function == "at" else function, True)
+
+
+def resolve_request(request: Request, variable: int, axis: TimeAxis) -> Predictor:
+    label, operator = request.term.label, request.operator
+    role = f"The predictor {request.name or label}"
+    if request.periods is None:
+        return Predictor(
+            request.name or label, variable, None, operator, is_aggregate=request.is_aggregate
+        )
+    if isinstance(request.periods, slice):
+        first, last = (
+            axis.locate(end, role) for end in (request.periods.start, request.periods.stop)
+        )
+        if last < first:
+            raise PanelSCError(f"{role} has its first period after its last.")
+        window = list(range(first, last + 1))
+    else:
+        window = axis.locate_all(request.periods, role)
+    name = request.name or _spell(label, operator, window, axis)
+    return Predictor(name, variable, tuple(window), operator)
+
+
+def _spell(label: str, operator: str, window: list[int], axis: TimeAxis) -> str:
+    """The term that a formula would have."""
+    periods = [show(period) for period in axis.labels[window]]
+    if len(window) == 1:
+        return f"at({label}, {periods[0]})"
+    if window[-1] - window[0] + 1 == len(window):
+        return f"{operator}({label}, {periods[0]}, {periods[-1]})"
+    return f"{operator}({label}, [{', '.join(periods)}])"

@@ -1,0 +1,1 @@
+"""The estimator protocol, and the one route of every fit."""

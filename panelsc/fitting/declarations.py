@@ -1,0 +1,103 @@
+"""What an estimator may declare beyond the protocol, and what holds if it does not.
+
+Generic code asks these functions, and so needs no name of an estimator, option or detail. Each
+calls the estimator's member of the same name, if there is one.
+"""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from panelsc.arrays import Floats
+from panelsc.data.panel import Panel
+from panelsc.fitting.batch import Batch, Pool
+from panelsc.fitting.protocol import Estimator, Fit, Problem
+from panelsc.text import label, span
+
+
+class Section(NamedTuple):
+    """A table for the summary: rows of text, the first cell of each its name."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+class Description(NamedTuple):
+    """What a method adds to a summary: rows under its posterior and its tuning, and tables."""
+
+    posterior: Sequence[tuple[str, str]] = ()
+    tuning: Sequence[tuple[str, str]] = ()
+    sections: Sequence[Section] = ()
+
+
+def freeze(estimator: Any, tuning: Mapping[str, Any]) -> Estimator:
+    """The estimator with the values that it chose for itself now given as options."""
+    if hasattr(estimator, "freeze"):
+        return estimator.freeze(tuning)
+    return fill_options(estimator, tuning)
+
+
+def fill_options(estimator: Any, values: Mapping[str, Any]) -> Estimator:
+    """Set each option that was left as None and has a value of its name."""
+    fields = dataclasses.fields(estimator) if dataclasses.is_dataclass(estimator) else ()
+    unset = [one.name for one in fields if getattr(estimator, one.name) is None]
+    chosen = {name: values[name] for name in unset if name in values}
+    return dataclasses.replace(estimator, **chosen) if chosen else estimator
+
+
+def describe(estimator: Any, details: Mapping[str, Any]) -> Description:
+    """`details` are as users see them: labelled, and by treated unit if those are fitted apart."""
+    if hasattr(estimator, "describe"):
+        return estimator.describe(details)
+    return Description(sections=coefficient_sections(details))
+
+
+def coefficient_sections(details: Mapping[str, Any]) -> list[Section]:
+    if (coefficients := details.get("coefficients")) is None:
+        return []
+    rows = [(label(name), span(coefficients.loc[name])) for name in coefficients.index]
+    return [Section("Covariates", ("Covariate", "Coefficient"), rows)]
+
+
+def spectrum(estimator: Any, fit: Fit) -> tuple[Floats, int] | None:
+    """The singular values behind a fit, largest first, and how many of them it kept."""
+    return estimator.spectrum(fit) if hasattr(estimator, "spectrum") else None
+
+
+def ellipsoid_penalty(estimator: Any) -> float | None:
+    """The penalty that the user gave to a method which is itself the centre of the bounds."""
+    return getattr(estimator, "ellipsoid_penalty", None)
+
+
+def needs_predictors(estimator: Any) -> bool:
+    """Whether the options that it was given mean nothing without predictors."""
+    return getattr(estimator, "needs_predictors", False)
+
+
+def settle(estimator: Any, panel: Panel) -> tuple[Estimator, Panel]:
+    """The estimator and the study, once any defaults that depend on the whole study are set.
+
+    It is asked once, before the real fit. Refits keep what it decided.
+    """
+    return estimator.settle(panel) if hasattr(estimator, "settle") else (estimator, panel)
+
+
+def share(estimator: Any, whole: Callable[[], Problem]) -> Estimator:
+    """The estimator, given what its fits of all cohorts have in common. `whole` has every unit."""
+    return estimator.share(whole) if hasattr(estimator, "share") else estimator
+
+
+def placebo_statistic(estimator: Any) -> str | None:
+    """How to rank one treated unit, if its pre-period gaps say too little of its fit."""
+    return getattr(estimator, "placebo_statistic", None)
+
+
+def can_batch(estimator: Any) -> bool:
+    """A subclass that changes how it fits does not inherit its parent's way to refit."""
+    return "batch" in vars(type(estimator))
+
+
+def batch(estimator: Any, pool: Pool) -> Batch | None:
+    """A way to do many placebo refits at once, or None if these must be done one by one."""
+    return estimator.batch(pool) if can_batch(estimator) else None

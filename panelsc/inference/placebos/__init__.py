@@ -1,0 +1,1 @@
+"""Placebo runs, and the tests that rank the real effect among them."""

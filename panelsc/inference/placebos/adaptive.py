@@ -1,0 +1,156 @@
+"""The adaptive test: placebo errors, put on the scale of the units that were really treated."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from panelsc.arrays import Floats, Mask
+from panelsc.inference.bounds import conformal_rank
+from panelsc.inference.intervals import Limits
+from panelsc.inference.placebos import calibration
+from panelsc.inference.placebos.ranking import Ranking, check_some_kept
+from panelsc.inference.placebos.runs import Placebos
+from panelsc.inference.placebos.scales import misfit, misfit_elsewhere, remoteness, volatility
+from panelsc.study.design import Design
+from panelsc.study.effects import Effects, Timeline, means_of_seen
+
+# From this many treated units on, their own spread says more than their pre-periods do.
+_ENOUGH_FOR_SPREAD = 5
+_MOST_EXPLAINED = 0.9
+
+
+class Contrast(NamedTuple):
+    """Some mean gaps and their scales: a row for the real fit, then one for each placebo."""
+
+    means: Floats
+    scales: Floats
+    rounding: float
+
+    @property
+    def estimates(self) -> Floats:
+        return self.means[0]
+
+    @property
+    def errors(self) -> Floats:
+        """The placebos' means on the real fit's scale. None is smaller than rounding error."""
+        errors = self.means[1:] * (self.scales[0] / self.scales[1:])
+        return np.where(np.abs(errors) < self.rounding, self.rounding, errors)
+
+    def limits(self, alpha: float, simultaneous: bool = False) -> Limits:
+        centre, errors = self.estimates, self.errors
+        if simultaneous:
+            half, pvalues = calibration.band(centre, errors, alpha)
+        else:
+            half, pvalues = (
+                calibration.half_widths(errors, alpha),
+                calibration.pvalues(centre, errors),
+            )
+        return Limits(centre - half, centre + half, calibration.standard_errors(errors), pvalues)
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptiveTest:
+    """`gaps` is (fits, treated units, periods), the real fit first.
+
+    `traits` is the part of each fit and unit's scale that needs no fit. `roundings` is by fit.
+    """
+
+    design: Design
+    timeline: Timeline
+    gaps: Floats
+    traits: Floats
+    roundings: Floats
+    is_net: bool
+
+    @classmethod
+    def prepare(
+        cls, design: Design, counterfactual: Floats, actual: Effects, placebos: Placebos
+    ) -> "AdaptiveTest":
+        runs = placebos.runs
+        # Release 0.1 kept only the mean path, which for one unit is all there is.
+        others = [run.effects.gaps[None] if run.gaps is None else run.gaps for run in runs]
+        gaps = np.array([design.observed - counterfactual, *others])
+        rows = [np.arange(design.n_donors, len(design.outcomes)), *(run.donors for run in runs)]
+        traits = (1 + volatility(design) + remoteness(design))[np.array(rows)]
+        roundings = np.array([actual.rounding, *(run.effects.rounding for run in runs)])
+        return cls(design, Timeline(design), gaps, traits, roundings, placebos.is_net)
+
+    @cached_property
+    def scales(self) -> Floats:
+        """By fit, with an axis to spare for the estimates, and by unit."""
+        return (self.traits + misfit(self.design, self.gaps, self.roundings))[:, None]
+
+    @property
+    def n_placebos(self) -> int:
+        return len(self.gaps) - 1
+
+    def check_alpha(self, alpha: float) -> None:
+        if self.n_placebos >= calibration.ENOUGH_TO_RANK:
+            conformal_rank(self.n_placebos, alpha, "placebos")
+
+    def over(self, cells: Mask, sizes: Floats) -> Contrast:
+        """The mean gap over some of the treated units' cells, each unit's of the given weight."""
+        gaps = np.where(cells, self.gaps, np.nan)[:, None]
+        return self._studentise(
+            means_of_seen(gaps),
+            np.sum(~np.isnan(gaps), axis=-1) * sizes,
+            self.scales,
+        )
+
+    def att(self) -> Contrast:
+        return self.over(self.design.treated, self.design.cell_sizes)
+
+    def after(self) -> Contrast:
+        """The mean gap at each treated step."""
+        return self._by_step(self.timeline.post, self.scales)
+
+    def before(self) -> Contrast:
+        scales = self.traits[..., None] + misfit_elsewhere(self.design, self.gaps, self.roundings)
+        pre = self.timeline.pre
+        return replace(self, is_net=False)._by_step(
+            pre, np.nan_to_num(self.timeline.align(scales)[:, pre])
+        )
+
+    def ranking(self, alternative: str, kept: Mask) -> Ranking:
+        """The test of a zero ATT against the placebos that are `kept`, as is the real fit."""
+        att, path = self.att(), self.after()
+        ratios = (att.means / att.scales)[:, 0]
+        kept = kept & ~np.isnan(ratios)
+        check_some_kept(kept)
+        pvalue, pvalues = (
+            calibration.pvalues(one.estimates, one.errors[kept[1:]], alternative)
+            for one in (att, path)
+        )
+        return Ranking(calibration.SIDES[alternative](ratios), kept, float(pvalue[0]), pvalues)
+
+    def _by_step(self, steps: Mask, scales: Floats) -> Contrast:
+        gaps = self.timeline.align(self.gaps)[:, steps]
+        return self._studentise(gaps, ~np.isnan(gaps) * self.design.unit_sizes, scales)
+
+    def _studentise(self, means: Floats, cells: np.ndarray, scales: Floats) -> Contrast:
+        """Each unit's `means` and the weight of its `cells`, both (fits, estimates, units)."""
+        units, means = np.count_nonzero(cells, axis=-1), np.nan_to_num(means)
+        shares = cells / np.where(units, cells.sum(axis=-1), np.nan)[..., None]
+        centre = np.sum(shares * means, axis=-1)
+        squares = np.sum((shares * (means - centre[..., None])) ** 2, axis=-1)
+        spread = np.sqrt(squares * units / np.where(units > 1, units - 1, np.nan))
+        expected = np.linalg.norm(shares * scales, axis=-1)
+        if self.is_net:
+            expected[1:] *= _left_over(centre[1:] / expected[1:], len(self.design.outcomes))
+        sizes = self.design.unit_sizes * (cells[0] > 0)
+        effective = sizes.sum(axis=-1) ** 2 / np.maximum(np.sum(sizes**2, axis=-1), 1e-300)
+        rounding = float(self.roundings[0]) or 1e-150
+        found = np.where(effective >= _ENOUGH_FOR_SPREAD, np.maximum(spread, rounding), expected)
+        return Contrast(centre, found, rounding)
+
+
+def _left_over(scores: Floats, units: int) -> Floats:
+    """The share of the units' spread that is left once a placebo's own effect is taken out.
+
+    The real effect is judged against data from which it was taken out. Doing the same for each
+    placebo is the step from a correlation to Student's t, and it matters when units are few.
+    """
+    total = (units - 1) * means_of_seen(scores.T**2)
+    return np.sqrt(1 - np.minimum(scores**2 / np.where(total > 0, total, 1), _MOST_EXPLAINED))

@@ -1,0 +1,1 @@
+"""What Results answers with: one labelled object for each question."""

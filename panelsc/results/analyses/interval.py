@@ -1,0 +1,221 @@
+"""Confidence intervals for the effect, by any method, with labels."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from panelsc.arrays import Mask
+from panelsc.inference import intervals
+from panelsc.inference.conformal import ConformalTest
+from panelsc.inference.fixed_jackknife import fixed_jackknife_errors
+from panelsc.inference.intervals import Limits
+from panelsc.inference.jackknife_plus import jackknife_plus_limits
+from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK
+from panelsc.inference.placebos.runs import Placebos
+from panelsc.inference.prediction import prediction_limits
+from panelsc.inference.resampling import bootstrap_errors, jackknife_errors
+from panelsc.results.analyses.posterior import Posterior
+from panelsc.results.base.display import TableDisplay
+from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
+from panelsc.results.base.study import FittedStudy
+from panelsc.text import interval, level, number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_EXCHANGEABLE = "the treated units are exchangeable with the donors"
+_NORMAL = "the effect is the stated one; its estimate is normal, and units are independent draws"
+_STATIONARY = "the effect is the stated one, and the residuals are stationary over time"
+NULLS = {
+    "adaptive": f"the effect is the stated one, and {_EXCHANGEABLE}, once each is scaled by how "
+    "hard it is to predict",
+    "placebo": f"the effect is the stated one, and {_EXCHANGEABLE}",
+    "placebo_scaled": f"the effect is the stated one, and {_EXCHANGEABLE} up to scale",
+    "placebo_se": f"the effect is the stated one, its estimate is normal, and {_EXCHANGEABLE}",
+    "jackknife": _NORMAL,
+    "jackknife_fixed": _NORMAL,
+    "jackknife_plus": _STATIONARY,
+    "jackknife_plus_conservative": _STATIONARY,
+    "bootstrap": _NORMAL,
+    "conformal": _STATIONARY,
+    "prediction": "the effect is the stated one, and the best weights and the residuals' "
+    "distribution stay as they were before treatment",
+    "posterior": "none: this is a credible interval, which holds if the model and its priors do",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Interval(TableDisplay):
+    """Intervals for the effect in each post-period, and for the ATT. See `Results.conf_int`.
+
+    Attributes
+    ----------
+    method
+        How they were made.
+    alpha
+        One less their level.
+    simultaneous
+        Whether the periods' intervals hold all at once.
+
+    Examples
+    --------
+    >>> res.conf_int(alpha=0.1).table[["effect", "lower", "upper"]].head(2).round(1)
+          effect  lower  upper
+    year
+    1989    -8.4  -14.3   -2.6
+    1990    -9.2  -18.3   -0.1
+    """
+
+    _study: FittedStudy
+    _limits: Limits
+    method: str
+    alpha: float
+    simultaneous: bool = False
+    _before: Limits | None = None
+
+    @classmethod
+    def adaptive(
+        cls, store: PlaceboCache, alpha: float, simultaneous: bool, effort: PlaceboOptions
+    ) -> "Interval":
+        placebos = store.usual(effort)
+        test = store.test(placebos)
+        test.check_alpha(alpha)
+        after, before = (one.limits(alpha, simultaneous) for one in (test.after(), test.before()))
+        limits = after.then(test.att().limits(alpha), placebo_notes(placebos))
+        return cls(store.study, limits, "adaptive", alpha, simultaneous, before)
+
+    @classmethod
+    def compute(
+        cls, store: PlaceboCache, method: str, alpha: float, draws: int, effort: PlaceboOptions
+    ) -> "Interval":
+        study, (_, seed, n_jobs) = store.study, effort
+        estimator, panel, post = study.estimator, study.panel, study.timeline.post
+        centre = intervals.estimates(study.effects, post)
+        if method in ("placebo", "placebo_scaled"):
+            runs, scaled = store.of_donors(effort), method != "placebo"
+            limits = intervals.placebo_limits(study.effects, runs, post, alpha, scaled)
+        elif method == "placebo_se":
+            errors = intervals.placebo_errors(store.of_donors(effort), post)
+            limits = Limits.normal(centre, alpha, *errors)
+        elif method == "jackknife":
+            limits = Limits.normal(centre, alpha, *jackknife_errors(estimator, panel, n_jobs))
+        elif method == "jackknife_fixed":
+            limits = Limits.normal(centre, alpha, fixed_jackknife_errors(estimator, panel), {})
+        elif method.startswith("jackknife_plus"):
+            wide = method != "jackknife_plus"
+            limits = jackknife_plus_limits(estimator, panel, study.estimate, alpha, wide, n_jobs)
+        elif method == "bootstrap":
+            errors = bootstrap_errors(estimator, panel, draws, seed, n_jobs)
+            limits = Limits.normal(centre, alpha, *errors)
+        elif method == "conformal":
+            limits = ConformalTest.prepare(estimator, panel, study.estimate).limits(alpha, n_jobs)
+        elif method == "prediction":
+            fit = study.estimate.fits[0]
+            limits = prediction_limits(estimator, panel.design, fit, alpha, draws, seed)
+        else:
+            limits = Posterior.compute(study, alpha).effect_limits()
+        if not method.startswith("placebo"):  # The placebos have given their own warnings.
+            study.alert(limits.remarks or {})
+        return cls(study, limits, method, alpha)
+
+    @property
+    def null(self) -> str:
+        """What is assumed of each value inside the interval."""
+        return NULLS[self.method]
+
+    @property
+    def att(self) -> tuple[float, float]:
+        """The lower and upper limits of the ATT."""
+        return float(self._limits.lower[-1]), float(self._limits.upper[-1])
+
+    @property
+    def se(self) -> float | None:
+        """The ATT's standard error, if the method has one."""
+        return None if self._limits.errors is None else float(self._limits.errors[-1])
+
+    @property
+    def pvalue(self) -> float | None:
+        """For an ATT of zero, if the method has one; for "conformal", no effect in any period."""
+        return None if self._limits.pvalues is None else float(self._limits.pvalues[-1])
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By post-period: `effect`, `lower`, `upper`, and `se` and `pvalue` where there are any.
+
+        The default method adds the number of treated `units` behind each row.
+        """
+        return self._table(self._limits, self._study.timeline.post)
+
+    @property
+    def pre_table(self) -> pd.DataFrame | None:
+        """The same for the gaps before treatment. None but for the default method."""
+        return None if self._before is None else self._table(self._before, self._study.timeline.pre)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader should know of the refits behind the intervals."""
+        return tuple((self._limits.remarks or {}).values())
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """An event study: the gap at each step, with these intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> ax = res.conf_int().plot()
+        """
+        from panelsc.report.event_study import plot_event_study
+
+        timeline = self._study.timeline
+        limits = np.full((len(timeline.event_times), 2), np.nan)
+        for table, steps in ((self.table, timeline.post), (self.pre_table, timeline.pre)):
+            if table is not None:
+                limits[steps] = table[["lower", "upper"]]
+        kind = "band for the whole path" if self.simultaneous else "interval"
+        name = f"{level(self.alpha)} {kind} ({self.method})"
+        study = self._study
+        return plot_event_study(
+            study.paths, timeline.event_times, limits, study.unit_counts, name, ax
+        )
+
+    def _table(self, limits: Limits, steps: Mask) -> pd.DataFrame:
+        study, found = self._study, (limits.lower, limits.upper, limits.errors, limits.pvalues)
+        columns = {"effect": study.effects.gaps[steps]}
+        for name, values in zip(("lower", "upper", "se", "pvalue"), found, strict=True):
+            if values is not None:
+                columns[name] = values[: steps.sum()]
+        table = pd.DataFrame(columns, index=study.steps[steps])
+        return table if self._before is None else table.assign(units=study.unit_counts[steps])
+
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        heading = f"{level(self.alpha)} interval for the ATT: {interval(self.att)}"
+        if self.method == "adaptive":
+            heading += f", with standard error {number(self.se)} and p = {self.pvalue:.4g}"
+        method = self.method + (", with a band for the whole path" if self.simultaneous else "")
+        return [heading, f"Method: {method}", f"Null: {self.null}"], self.table, list(self.notes)
+
+
+def placebo_notes(placebos: Placebos) -> dict[str, str]:
+    """What a reader of anything made from the adaptive test should know."""
+    count = len(placebos.runs)
+    return placebos.remarks | (
+        {"few_placebos": few_placebos(count)} if count < ENOUGH_TO_RANK else {}
+    )
+
+
+def few_placebos(count: int) -> str:
+    return (
+        f"With only {count} placebo{'s' * (count != 1)}, the interval and its p-value come from "
+        f"Student's t on {count / 2:g} degrees of freedom, which is an approximation."
+    )

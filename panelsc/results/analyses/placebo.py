@@ -1,0 +1,182 @@
+"""The result of a placebo test."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK
+from panelsc.inference.placebos.ranking import STATISTICS, STUDENTISED, Ranking, rank, well_fitted
+from panelsc.inference.placebos.runs import PlaceboRun, Placebos
+from panelsc.results.analyses.interval import few_placebos
+from panelsc.results.base.display import TableDisplay
+from panelsc.results.base.placebo_cache import PlaceboCache
+from panelsc.results.base.study import FittedStudy
+from panelsc.study.effects import Effects
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlaceboTest(TableDisplay):
+    """The real effect ranked among those of units that were only said to be treated.
+
+    p = (1 + placebos at least as extreme) / (1 + placebos). For "studentised_att" with fewer than
+    19 placebos it comes from Student's t instead.
+
+    Attributes
+    ----------
+    statistic
+        "rmspe_ratio", "post_rmspe", "path_score" or "studentised_att".
+    alternative
+        "two-sided", "less" or "greater".
+
+    Examples
+    --------
+    >>> list(res.placebo().table.index[:3])
+    ['Missouri', 'Virginia', 'California']
+    """
+
+    _study: FittedStudy
+    _runs: tuple[PlaceboRun, ...]
+    _ranking: Ranking
+    statistic: str
+    alternative: str
+    _remarks: tuple[str, ...] = ()
+
+    @classmethod
+    def rank(
+        cls,
+        store: PlaceboCache,
+        placebos: Placebos,
+        statistic: str,
+        alternative: str,
+        mspe_limit: float | None,
+    ) -> "PlaceboTest":
+        study, rows = store.study, store.study.panel.design.rows
+        runs = sorted(placebos.runs, key=lambda run: rows[run.donors].tolist())
+        effects = [study.effects, *(run.effects for run in runs)]
+        if statistic == STUDENTISED:
+            test = store.test(placebos._replace(runs=runs))
+            ranking = test.ranking(alternative, well_fitted(effects, mspe_limit))
+        else:
+            ranking = rank(effects, study.timeline.post, statistic, alternative, mspe_limit)
+        remarks = tuple(placebos.remarks.values())
+        return cls(study, tuple(runs), ranking, statistic, alternative, remarks)
+
+    @property
+    def pvalue(self) -> float:
+        """The share of all the units, the treated one included, that are at least as extreme."""
+        return self._ranking.pvalue
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """A p-value for each post-period, from the gaps scaled as in the statistic."""
+        steps = self._study.steps[self._study.timeline.post]
+        return pd.Series(self._ranking.pvalues, index=steps, name="pvalue", copy=True)
+
+    @property
+    def n_placebos(self) -> int:
+        """How many placebos the treated unit was compared with."""
+        return int(self._ranking.kept.sum()) - 1
+
+    @property
+    def min_pvalue(self) -> float:
+        """The smallest p-value that this many placebos can give."""
+        return 0.0 if self._is_approximate else 1 / (1 + self.n_placebos)
+
+    @property
+    def gaps(self) -> pd.DataFrame:
+        """A column for the treated unit, then one for each placebo that was compared."""
+        gaps, kept = np.array([run.gaps for run in self._effects]), self._ranking.kept
+        return pd.DataFrame(gaps[kept].T, index=self._study.steps, columns=self._labels[kept])
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The treated unit and every placebo, the most extreme first."""
+        effects, ranking = self._effects, self._ranking
+        table = pd.DataFrame(
+            {
+                "treated": np.arange(len(effects)) == 0,
+                "att": [run.att for run in effects],
+                "pre_rmspe": [run.pre_rmspe for run in effects],
+                "post_rmspe": [run.post_rmspe for run in effects],
+                "statistic": ranking.statistics,
+                "kept": ranking.kept,
+            },
+            index=self._labels,
+        )
+        return table.sort_values("statistic", ascending=False, kind="stable")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the p-value should know."""
+        notes = [few_placebos(self.n_placebos)] if self._is_approximate else []
+        if self.statistic == "post_rmspe" and self._study.effects.fits_perfectly:
+            notes.append(
+                "The pre-period fit is perfect, so placebos are ranked by post-period RMSPE and "
+                "not by the post/pre ratio."
+            )
+        if perfect := np.isinf(self._ranking.statistics).sum():
+            notes.append(
+                f"{perfect} of the placebos fit their pre-period perfectly. Their ratio is "
+                "infinite, so they count as more extreme; see statistic='post_rmspe'."
+            )
+        if dropped := len(self._runs) - self.n_placebos:
+            notes.append(
+                f"{dropped} of the placebos are left out, for a pre-period MSPE above mspe_limit "
+                "or for missing outcomes."
+            )
+        return (*notes, *self._remarks)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The treated unit's gaps over the placebos'.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> ax = res.placebo(mspe_limit=5).plot()
+        """
+        from panelsc.report.plots import plot_placebos
+
+        return plot_placebos(self._study.paths, self.gaps.to_numpy()[:, 1:], ax)
+
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        name = "Adaptive test" if self.statistic == STUDENTISED else "Abadie's placebo test"
+        heading = (
+            f"{name}: p = {self.pvalue:.4g} ({self.alternative}, by the "
+            f"{STATISTICS[self.statistic]}), with {self.n_placebos} placebos"
+        )
+        if not self._is_approximate:
+            heading += f"; the smallest attainable is {self.min_pvalue:.4g}"
+        return [heading], self.table, list(self.notes)
+
+    @property
+    def _is_approximate(self) -> bool:
+        return self.statistic == STUDENTISED and self.n_placebos < ENOUGH_TO_RANK
+
+    @property
+    def _effects(self) -> list[Effects]:
+        return [self._study.effects, *(run.effects for run in self._runs)]
+
+    @property
+    def _labels(self) -> pd.Index:
+        """Unit labels; with several treated units, a tuple of labels for each assignment."""
+        panel = self._study.panel
+        rows = [panel.design.rows[panel.design.n_donors :]]
+        rows += [panel.design.rows[run.donors] for run in self._runs]
+        if len(rows[0]) == 1:
+            return panel.units[np.concatenate(rows)]
+        labels = [tuple(panel.units[assignment]) for assignment in rows]
+        return pd.Index(labels, name=panel.units.name, tupleize_cols=False)

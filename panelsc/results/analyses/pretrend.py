@@ -1,0 +1,90 @@
+"""A test that the treated units had not begun to part from their counterfactual."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from panelsc.errors import PanelSCError
+from panelsc.inference.placebos import calibration
+from panelsc.inference.placebos.adaptive import Contrast
+from panelsc.results.base.display import TableDisplay
+from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
+from panelsc.results.base.study import FittedStudy
+
+_METHODS = {
+    "backdated": "the last pre-periods, predicted from the earlier ones",
+    "leads": "the fit's own pre-period gaps",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PretrendTest(TableDisplay):
+    """The treated units' largest scaled error before treatment, ranked among the placebos'.
+
+    A small `pvalue` says that the method would have found an effect before there was one.
+
+    Attributes
+    ----------
+    method
+        "backdated" if the errors are out of sample, or "leads" if they are the fit's gaps.
+    notes
+        What a reader of the p-value should know.
+
+    Examples
+    --------
+    >>> list(res.pretrend_test(leads=3).table.index)
+    [-3, -2, -1]
+    """
+
+    _table: pd.DataFrame
+    method: str
+    notes: tuple[str, ...]
+
+    @classmethod
+    def run(cls, store: PlaceboCache, leads: int | None, effort: PlaceboOptions) -> "PretrendTest":
+        study = store.study
+        first = int(study.panel.design.starts.min())
+        if leads is not None and leads >= first:
+            raise PanelSCError(
+                f"leads={leads} leaves nothing of the {first} pre-periods to fit on."
+            )
+        times = study.timeline.event_times[study.timeline.pre]
+        count = leads or max(min(first // 3, int(study.timeline.post.sum())), 1)
+        try:
+            moved = study.panel.backdate(study.panel.periods.labels[first - count], keep_post=False)
+            earlier = PlaceboCache(FittedStudy.run(study.estimator, moved), {})
+        except PanelSCError as error:
+            if leads is not None or study.effects.fits_perfectly:
+                raise
+            placebos = store.usual(effort)
+            notes = [f"The study cannot be backdated. {error}", *placebos.remarks.values()]
+            return cls._of(store.test(placebos).before(), times, "leads", notes)
+        placebos = earlier.usual(effort, net_of_effect=False)
+        notes = [*earlier.study.warnings, *placebos.remarks.values()]
+        return cls._of(earlier.test(placebos).after(), times[-count:], "backdated", notes)
+
+    @classmethod
+    def _of(
+        cls, contrast: Contrast, times: np.ndarray, method: str, notes: list[str]
+    ) -> "PretrendTest":
+        times = times[: len(contrast.estimates)]
+        gaps, errors = contrast.estimates[: len(times)], contrast.errors[:, : len(times)]
+        if len(errors) < calibration.ENOUGH_TO_RANK:
+            notes.append(f"With only {len(errors)} placebos, the p-value is an approximation.")
+        columns = {"gap": gaps, "pvalue": calibration.band(gaps, errors, 0.5)[1]}
+        return cls(pd.DataFrame(columns, pd.Index(times, name="event_time")), method, tuple(notes))
+
+    @property
+    def pvalue(self) -> float:
+        """For the null of no effect in any of the periods tested."""
+        return float(self._table["pvalue"].min())
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By event time: the `gap`, and a `pvalue` that allows for testing all of them."""
+        return self._table.copy()
+
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        heading = f"Pre-trend test: p = {self.pvalue:.4g}, from {_METHODS[self.method]}"
+        return [heading], self.table, list(self.notes)

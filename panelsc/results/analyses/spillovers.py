@@ -1,0 +1,109 @@
+"""Effects that allow for spillovers, with labels."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from panelsc.arrays import Floats, Ints
+from panelsc.data.reading.units import locate_units
+from panelsc.inference.spillovers import spillover_effects
+from panelsc.options import as_list
+from panelsc.results.base.display import TableDisplay
+from panelsc.results.base.study import FittedStudy
+from panelsc.text import number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spillovers(TableDisplay):
+    """The effect on the treated units and on the others that were named, estimated together.
+
+    Attributes
+    ----------
+    notes
+        What a reader of the effects should know.
+
+    Examples
+    --------
+    >>> list(res.spillovers("Nevada").table.columns)
+    ['California', 'Nevada']
+    """
+
+    _study: FittedStudy
+    _rows: Ints
+    _effects: Floats
+    notes: tuple[str, ...]
+
+    @classmethod
+    def compute(cls, study: FittedStudy, units: Any, n_jobs: int | None) -> "Spillovers":
+        panel, design = study.panel, study.panel.design
+        named = np.argsort(design.rows)[
+            sorted(locate_units(panel.units, as_list(units), "spillovers"))
+        ]
+        rows = np.append(
+            np.arange(design.n_donors, len(design.rows)), named[named < design.n_donors]
+        )
+        effects, remarks = spillover_effects(study.estimator, panel, study.estimate, rows, n_jobs)
+        study.alert(remarks)
+        return cls(study, rows, effects, tuple(remarks.values()))
+
+    @property
+    def att(self) -> float:
+        """The mean effect on the treated units."""
+        return float(self._own[self._study.timeline.post].mean())
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The effect in each post-period, with a column for each unit. The treated come first."""
+        return self._label(self._effects[:, self._study.timeline.post])
+
+    @property
+    def pvalues(self) -> pd.DataFrame:
+        """Each effect's rank in size among the same estimate in the fit periods."""
+        sizes, design = np.abs(self._effects), self._study.panel.design
+        before, after = sizes[:, None, design.usable[0]], sizes[:, self._study.timeline.post, None]
+        return self._label((1 + np.sum(before >= after, axis=2)) / (1 + before.shape[2]))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The treated units' effect with and without spillovers, over those on the others.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Save it with ``ax.figure.savefig(path)``.
+
+        Examples
+        --------
+        >>> ax = res.spillovers("Nevada").plot()
+        """
+        from panelsc.report.plots import plot_spillovers
+
+        others = self._effects[len(self._study.panel.treated) :].T
+        return plot_spillovers(self._study.paths, self._own, others, ax)
+
+    @property
+    def _own(self) -> Floats:
+        shares = self._study.shares
+        return shares @ self._effects[: len(shares)]
+
+    def _label(self, values: Floats) -> pd.DataFrame:
+        study = self._study
+        units = study.panel.units[study.panel.design.rows[self._rows]]
+        return pd.DataFrame(values.T, study.steps[study.timeline.post], units, copy=True)
+
+    def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
+        heading = f"ATT allowing for spillovers: {number(self.att)}"
+        return (
+            [heading, f"ATT if there are none: {number(self._study.effects.att)}"],
+            self.table.mean().to_frame("mean effect"),
+            list(self.notes),
+        )
