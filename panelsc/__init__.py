@@ -1,6 +1,6 @@
 """Synthetic control by formula: estimates, placebo tests and worst-case bounds."""
 
-from panelsc import datasets, estimators, r, simulate, stata
+from panelsc import datasets, estimators, r, simulate, stata, stored  # noqa: F401 (stored sets up pickling)
 from panelsc.errors import PanelSCError, PanelSCWarning
 from panelsc.model import SyntheticControl
 from panelsc.results import Results, compare

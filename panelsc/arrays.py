@@ -48,3 +48,14 @@ def group_rows(patterns: np.ndarray) -> list[tuple[np.ndarray, list[int]]]:
     for place, pattern in enumerate(patterns):
         places.setdefault(pattern.tobytes(), []).append(place)
     return [(patterns[rows[0]], rows) for rows in places.values()]
+
+
+def means_of_seen(values: Floats, weights: Floats | float = 1.0) -> Floats:
+    """Along the last axis, skipping NaN; NaN if nothing is left."""
+    seen = ~np.isnan(values)
+    counts = (seen * weights).sum(axis=-1)
+    return np.where(seen, values * weights, 0).sum(axis=-1) / np.where(counts, counts, np.nan)
+
+
+def root_mean_square(values: Floats, weights: Floats | float = 1.0) -> float:
+    return float(means_of_seen(values**2, weights)) ** 0.5

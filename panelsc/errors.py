@@ -31,9 +31,13 @@ class MissingDependencyError(PanelSCError, ImportError):
 
 
 class UnusableUnitsError(PanelSCError):
-    """Some units stand in the way. `reasons` has all of them, so ``exclude=error.units`` works."""
+    """Some units stand in the way. `reasons` has all of them, so ``exclude=error.units`` works.
+
+    `cause` is the message without its advice, which is of no use in a refit.
+    """
 
     reasons: dict[Any, str]
+    cause: str
 
     @property
     def units(self) -> list[Any]:

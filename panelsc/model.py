@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
+from panelsc.data.build import with_usable_units
 from panelsc.data.formula.parser import parse_formula
 from panelsc.data.frames import read_long, read_wide
 from panelsc.data.panel import Panel
 from panelsc.data.reading.arguments import TreatmentArguments
-from panelsc.data.specification import DesignOptions, Grid
+from panelsc.data.specification import DesignOptions
 from panelsc.errors import PanelSCError, show_all
 from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.registry import make_estimator, read_methods
 from panelsc.options import read_count
-from panelsc.parallel import check_n_jobs
+from panelsc.results.base.placebo_cache import PlaceboOptions
 from panelsc.results.base.study import FittedStudy
-from panelsc.results.fitted import Results, announce
+from panelsc.results.fitted import Results
 from panelsc.results.joint import JointResults
 from panelsc.results.validation import Validation
 
@@ -55,10 +56,6 @@ class SyntheticControl:
     -19.51
     """
 
-    _formula: str | None = None
-    # Kept only if a method may yet drop units.
-    _grid: Grid | None = None
-
     def __init__(
         self,
         outcomes: pd.DataFrame,
@@ -75,8 +72,9 @@ class SyntheticControl:
         weights: Any = None,
     ) -> None:
         arguments = TreatmentArguments.read(treated, t0, None, None, donors, exclude)
-        rules = DesignOptions(fit_periods, controls, horizon, incomplete, pool, weights)
-        self._keep(*read_wide(outcomes, arguments, rules))
+        options = DesignOptions(controls, horizon, incomplete, pool)
+        self._panel = read_wide(outcomes, arguments, options, fit_periods, weights)
+        self._formula: str | None = None
 
     @classmethod
     def from_formula(
@@ -136,7 +134,7 @@ class SyntheticControl:
             Fit each cohort's mean path as one unit, as augsynth, synthdid and GeoLift do.
         weights : str or mapping, optional
             The treated units' weights in every average: a column that is constant within units, a
-            term such as ``"at(pop, 1990)"``, or a mapping from unit to weight.
+            term such as ``"at(pop, 1990)"`` or ``"mean(pop)"``, or a mapping from unit to weight.
 
         Returns
         -------
@@ -161,12 +159,11 @@ class SyntheticControl:
         caller = getattr(inspect.currentframe(), "f_back", None)
         context = {} if caller is None else {**caller.f_globals, **caller.f_locals}
         arguments = TreatmentArguments.read(treated, t0, treatment, cohort, donors, exclude)
-        model = cls.__new__(cls)
-        rules, terms = (
-            DesignOptions(fit_periods, controls, horizon, incomplete, pool, weights),
-            (predictors, training_predictors),
-        )
-        model._keep(*read_long(parse_formula(formula), data, arguments, rules, *terms, context))
+        options = DesignOptions(controls, horizon, incomplete, pool)
+        given = {"fit_periods": fit_periods, "weights": weights, "predictors": predictors}
+        given["training_predictors"] = training_predictors
+        model: SyntheticControl = cls.__new__(cls)
+        model._panel = read_long(parse_formula(formula), data, arguments, options, context, **given)
         model._formula = formula
         return model
 
@@ -178,12 +175,12 @@ class SyntheticControl:
     @property
     def treated(self) -> pd.Index:
         """The units whose effects are estimated."""
-        return self._panel.units[self._panel.units.isin(self._panel.treated)]
+        return self._panel.sorted_labels(self._panel.design.assignment.treated)
 
     @property
     def donors(self) -> pd.Index:
         """The units that stay untreated over all of `periods`."""
-        return self._panel.units[self._panel.units.isin(self._panel.donors)]
+        return self._panel.sorted_labels(self._panel.design.assignment.donors)
 
     @property
     def periods(self) -> pd.Index:
@@ -221,14 +218,16 @@ class SyntheticControl:
         >>> model.fit("robust", rank=2).tuning["rank"]
         2
         """
-        if self._panel.design.covariates.bundle is not None:
+        if self._panel.design.variables.n_outcomes > 1:
             combine = options.pop("combine", "average")
-            return self._attempt(
+            return self._with_usable_units(
                 partial(JointResults.run, make_estimator(method, options), combine)
             )
         if "combine" in options:
             raise PanelSCError("combine= needs several outcomes, as in 'y1 + y2 ~ unit + time'.")
-        return announce(self._attempt(partial(FittedStudy.run, make_estimator(method, options))))
+        return Results.with_warnings(
+            self._with_usable_units(partial(FittedStudy.run, make_estimator(method, options)))
+        )
 
     def validate(
         self,
@@ -265,15 +264,10 @@ class SyntheticControl:
         >>> model.validate(["did", "sdid"]).best
         'sdid'
         """
-        max_placebos = read_count("max_placebos", max_placebos)
-        seed = read_count("seed", seed, 0)
-        check_n_jobs(n_jobs)
-        if self._panel.design.covariates.bundle is not None:
+        options = PlaceboOptions.read(read_count("max_placebos", max_placebos), seed, n_jobs)
+        if self._panel.design.variables.n_outcomes > 1:
             raise PanelSCError("validate() scores one outcome. Build a model for each.")
-        chosen, may_drop = read_methods(methods), self._grid is not None
-        return self._attempt(
-            lambda panel: Validation.run(panel, chosen, may_drop, max_placebos, seed, n_jobs)
-        )
+        return self._with_usable_units(partial(Validation.run, read_methods(methods), options))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the design: which cells are treated, untreated, missing or not used.
@@ -296,13 +290,10 @@ class SyntheticControl:
 
         return draw_design(self._panel, ax)
 
-    def _keep(self, grid: Grid, panel: Panel) -> None:
-        self._panel, self._grid = panel, grid if grid.rules.incomplete == "drop" else None
-
-    def _attempt(self, action: Callable[[Panel], _Value]) -> _Value:
-        if self._grid is None:
+    def _with_usable_units(self, action: Callable[[Panel], _Value]) -> _Value:
+        if self._panel.specification.options.incomplete == "error":
             return action(self._panel)
-        return self._grid.attempt(action, self._panel.dropped or {})
+        return with_usable_units(self._panel.specification, action)
 
     def __repr__(self) -> str:
         panel = self._panel

@@ -30,5 +30,5 @@ def refuse(faults: Iterable[Fault]) -> None:
     error = UnusableUnitsError(
         " ".join(filter(None, [*causes, way_out, *(one.remedy for one in faults)]))
     )
-    error.reasons = reasons
+    error.reasons, error.cause = reasons, " ".join(causes)
     raise error

@@ -1,4 +1,4 @@
-"""Build a Panel from a long frame and a formula, or from a wide frame."""
+"""Read a specification from a long frame and a formula, or from a wide frame."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelsc.arrays import Mask, any_along
+from panelsc.arrays import Ints, Mask, any_along
+from panelsc.data.build import with_usable_units
 from panelsc.data.calendar.labels import category_order, read_periods
+from panelsc.data.calendar.spacing import with_missing_periods
 from panelsc.data.checks.mistakes import check_time_columns, explaining_formula, explaining_wide
-from panelsc.data.formula.expressions import columns_used, evaluate
+from panelsc.data.formula.expressions import columns_used
 from panelsc.data.formula.parser import Formula
-from panelsc.data.formula.predictors import build_covariates, read_requests
-from panelsc.data.formula.weights import sizes_by_label, sizes_by_term
+from panelsc.data.formula.predictors import read_requests, read_variables
+from panelsc.data.formula.weights import weights_by_label, weights_by_term
 from panelsc.data.numbers import to_floats
 from panelsc.data.panel import Panel
 from panelsc.data.reading.arguments import TreatmentArguments
@@ -27,71 +29,71 @@ from panelsc.data.reading.table import (
 )
 from panelsc.data.reading.treatment import read_cohorts, read_treatment
 from panelsc.data.reading.units import read_units
-from panelsc.data.specification import DesignOptions, Grid
+from panelsc.data.specification import DesignOptions, Outcome, Specification
 from panelsc.errors import PanelSCError, show, show_all
-from panelsc.study.variables import Covariates
+from panelsc.study.variables import Variables
 
 
 def read_long(
     formula: Formula,
     data: Any,
     arguments: TreatmentArguments,
-    rules: DesignOptions,
-    predictors: Any,
-    training_predictors: Any,
+    options: DesignOptions,
     context: Mapping[str, Any],
-) -> tuple[Grid, Panel]:
+    *,
+    fit_periods: Any = None,
+    weights: Any = None,
+    predictors: Any = None,
+    training_predictors: Any = None,
+) -> Panel:
     frame = as_frame(data)
     requests = read_requests(formula.predictors, "The formula", context)
     requests += read_requests(predictors, "predictors", context)
     training = read_requests(training_predictors, "training_predictors", context)
-    terms = [*formula.outcomes, *(request.term for request in requests + training)]
+    # In an order of their own, so that the formula's cannot move a number.
+    places, outcomes = zip(
+        *sorted(enumerate(formula.outcomes), key=lambda one: one[1].label), strict=True
+    )
+    terms = [*outcomes, *(request.term for request in requests + training)]
     used = [columns_used(term, frame, context) for term in terms]
     keyed = KeyedRows.read(frame, formula.unit, formula.time, set().union(*used))
+
+    def read_rows(chosen: Ints) -> tuple[LongTable, Mask, Mask | None]:
+        table = keyed.select(chosen).on_whole_calendar()
+        if arguments.treatment is not None:
+            columns = set().union(*used[: len(outcomes)])
+            return table, *read_treatment(table, arguments.treatment, columns)
+        if arguments.cohort is not None:
+            return table, read_cohorts(table, arguments.cohort), None
+        return table, arguments.pattern(keyed.units, table.units, table.periods), None
+
     with explaining_formula(formula, keyed, arguments):
-        table = keyed.select(arguments.candidates(keyed.units))
-        pattern, guessed = _read_pattern(table, keyed.units, arguments, used[0])
-        chosen = arguments.in_study(keyed.units, table.units, any_along(pattern, 1))
-        if not chosen.all():
-            table = keyed.select(keyed.units.get_indexer(table.units[chosen]))
-            pattern, guessed = _read_pattern(table, keyed.units, arguments, used[0])
-        outcomes = evaluate(formula.outcome, table, context)
+        candidates = arguments.candidates(keyed.units)
+        table, treatment, guessed = read_rows(candidates)
+        if not (chosen := arguments.in_study(keyed.units, table.units, treatment)).all():
+            table, treatment, guessed = read_rows(candidates[chosen])
         # A unit that is always treated will be refused or dropped, and has no pre-period to guard.
-        later = pattern & ~pattern[:, :1]
-        covariates = build_covariates(requests, training, formula.outcomes, table, later, context)
-        if formula.others:
-            grids = [outcomes, *(evaluate(term, table, context) for term in formula.others)]
-            names, bases = zip(
-                *((one.label, one.log_base) for one in formula.outcomes), strict=True
-            )
-            covariates = covariates.with_bundle(grids, names, bases)
-        sizes = None
-        if isinstance(rules.weights, str | tuple):
-            sizes = sizes_by_term(rules.weights, table, any_along(later, 1), context)
-        elif rules.weights is not None:
-            sizes = sizes_by_label(rules.weights, keyed.units, table.units)
-        labels = table.units, table.periods, formula.outcome.label
-        grid = Grid(outcomes, pattern, *labels, covariates, rules, guessed, sizes, arguments.pools)
-        return _with_panel(replace(grid, log_base=formula.outcome.log_base))
-
-
-def _read_pattern(
-    table: LongTable, everyone: pd.Index, arguments: TreatmentArguments, outcomes: set[str]
-) -> tuple[Mask, Mask | None]:
-    if arguments.treatment is not None:
-        return read_treatment(table, arguments.treatment, outcomes)
-    if arguments.cohort is not None:
-        return read_cohorts(table, arguments.cohort), None
-    return arguments.pattern(everyone, table.units, table.periods), None
-
-
-def _with_panel(grid: Grid) -> tuple[Grid, Panel]:
-    return grid, grid.attempt(lambda panel: panel, {})
+        later = treatment & ~treatment[:, :1]
+        variables = read_variables(outcomes, requests, training, table, later, context)
+        if isinstance(weights, str | tuple):
+            weights = weights_by_term(weights, table, any_along(later, 1), context)
+        else:
+            weights = weights_by_label(weights, keyed.units, table.units)
+        named = tuple(
+            Outcome(one.label, at, one.log_base) for at, one in zip(places, outcomes, strict=True)
+        )
+        labels = named, table.units, table.periods
+        spec = Specification(variables, *labels, treatment, guessed, len(table.periods), options)
+        return _build(spec, arguments, fit_periods, weights)
 
 
 def read_wide(
-    frame: Any, arguments: TreatmentArguments, rules: DesignOptions
-) -> tuple[Grid, Panel]:
+    frame: Any,
+    arguments: TreatmentArguments,
+    options: DesignOptions,
+    fit_periods: Any,
+    weights: Any,
+) -> Panel:
     if not isinstance(frame, pd.DataFrame):
         raise PanelSCError(
             "The outcomes must be a pandas DataFrame with periods in its index and units in its "
@@ -104,45 +106,49 @@ def read_wide(
         )
     check_time_columns(frame, arguments)
     with explaining_wide(frame, arguments):
-        return _with_panel(_build_wide(frame, arguments, rules))
+        everyone, spec = _specify_wide(frame, arguments, options)
+        return _build(spec, arguments, fit_periods, weights_by_label(weights, everyone, spec.units))
 
 
-def _build_wide(frame: pd.DataFrame, arguments: TreatmentArguments, rules: DesignOptions) -> Grid:
+def _build(
+    spec: Specification, arguments: TreatmentArguments, fit_periods: Any, weights: Any
+) -> Panel:
+    if fit_periods is not None:
+        fit_periods = np.array(spec.calendar.locate_all(fit_periods, "fit_periods"))
+    pools = arguments.pools_among(spec.units)
+    spec = replace(spec, fit_periods=fit_periods, weights=weights, pools=pools)
+    return with_usable_units(spec, lambda panel: panel)
+
+
+def _specify_wide(
+    frame: pd.DataFrame, arguments: TreatmentArguments, options: DesignOptions
+) -> tuple[pd.Index, Specification]:
+    """All the frame's units, and the specification of those in the study."""
     check_size(frame.shape[1], frame.shape[0])
     unit, time = frame.columns.name or "unit", frame.index.name or "time"
     frame = frame.loc[~(frame.index.isna() & frame.isna().all(axis=1).to_numpy())]
     if frame.empty:
         raise PanelSCError("The data is empty.")
     everyone, unit_positions = read_units(_distinct_labels(frame.columns, unit), unit)
-    chosen = arguments.candidates(everyone)
-    periods, time_positions = read_periods(
-        _distinct_labels(frame.index, time), time, category_order(frame.index)
-    )
+    chosen, order = arguments.candidates(everyone), category_order(frame.index)
+    periods, time_positions = read_periods(_distinct_labels(frame.index, time), time, order)
     if len(periods) < len(frame):
         twice = np.bincount(time_positions) > 1
         raise PanelSCError(f"The data has duplicate rows for {show_all(periods.labels[twice])}.")
-    units = everyone[chosen]
+    calendar = with_missing_periods(periods, order)
+    treatment = arguments.pattern(everyone, everyone[chosen], calendar)
+    in_study = arguments.in_study(everyone, everyone[chosen], treatment)
+    chosen, treatment = chosen[in_study], treatment[in_study]
+    units, values = everyone[chosen], np.full((1, *treatment.shape), np.nan)
     block = frame.iloc[np.argsort(time_positions), np.argsort(unit_positions)[chosen]]
-    values = to_floats(
+    values[0][:, ~calendar.absent] = to_floats(
         pd.Series(block.to_numpy().T.ravel()),
         "The outcome",
         lambda cells: name_cells(units, periods, *np.divmod(cells, len(periods))),
-    )
-    outcomes, pattern = values.reshape(len(units), -1), arguments.pattern(everyone, units, periods)
-    arguments.in_study(everyone, units, any_along(pattern, 1))
-    covariates = Covariates.none(*outcomes.shape)
-    sizes = None if rules.weights is None else sizes_by_label(rules.weights, everyone, units)
-    return Grid(
-        outcomes,
-        pattern,
-        units,
-        periods,
-        "outcome",
-        covariates,
-        rules,
-        None,
-        sizes,
-        arguments.pools,
+    ).reshape(len(units), -1)
+    labels = (Outcome("outcome"),), units, calendar
+    return everyone, Specification(
+        Variables(values), *labels, treatment, None, len(calendar), options
     )
 
 

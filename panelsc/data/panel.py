@@ -1,7 +1,8 @@
-"""The Panel: a Design and the labels that belong to it."""
+"""The Panel: a Design, and the specification whose labels belong to it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,129 +11,120 @@ import pandas as pd
 from panelsc.arrays import Ints, Mask, any_along
 from panelsc.data.calendar.axis import TimeAxis
 from panelsc.data.faults import Fault, refuse
-from panelsc.data.reading.arguments import locate_start
 from panelsc.data.reading.table import name_cells
+from panelsc.data.specification import Specification
 from panelsc.errors import PanelSCError, show, show_all
 from panelsc.study.design import Design
-from panelsc.study.variables import Covariates, Predictor
+from panelsc.study.variables import Predictor
 
 UNCLEAR_START, _UNSEEN = "unclear_start", "missing_treated_outcomes"
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """`units` is sorted by label. `cautions` tells users of data that the study leaves out.
-
-    `dropped` has the reason for each unit that incomplete="drop" took out. `horizon` is the
-    one that was asked for. `remarks` are diagnostics that need no warning. `log_base` is that
-    of an outcome which the formula logs.
-    """
+    """`cautions` warn users of data that the study leaves out. `remarks` need no warning."""
 
     design: Design
-    units: pd.Index
-    periods: TimeAxis
-    outcome: str
-    covariate_periods: TimeAxis
+    specification: Specification
     cautions: Mapping[str, str] = field(default_factory=dict)
-    dropped: Mapping[Any, str] | None = None
-    horizon: int | None = None
-    remarks: Mapping[str, str] | None = None
-    log_base: float | None = None
+    remarks: Mapping[str, str] = field(default_factory=dict)
 
-    def checked(self) -> "Panel":
-        """After the checks that hold for every method, and with the cautions that do."""
-        design, panel = self.design, self
-        refuse(self.unseen_faults())
-        self.check_predictors(lambda predictor: predictor.window is not None)
-        if (unseen := design.treated & np.isnan(design.observed)).any():
-            panel = panel.with_caution(
-                _UNSEEN,
-                f"{self.outcome} is missing at {self.name_cells(unseen)}, so the ATT averages the "
-                "other treated cells.",
-            )
-        return panel
+    @property
+    def outcome(self) -> str:
+        return self.specification.outcome.name
+
+    @property
+    def horizon(self) -> int | None:
+        """The one that the user asked for."""
+        return self.specification.options.horizon
+
+    @property
+    def dropped(self) -> Mapping[Any, str]:
+        return self.specification.dropped
+
+    @property
+    def calendar(self) -> TimeAxis:
+        return self.specification.calendar
+
+    @cached_property
+    def periods(self) -> TimeAxis:
+        """Those of the Design's columns."""
+        return self.calendar.take(self.design.periods)
+
+    @property
+    def units(self) -> pd.Index:
+        """The labels of the Design's rows."""
+        return self.specification.units[self.design.units]
 
     @property
     def donors(self) -> pd.Index:
-        """The donors' labels, in the Design's order."""
-        return self.units[self.design.rows[: self.design.n_donors]]
+        return self.specification.units[self.design.assignment.donors]
 
     @property
     def treated(self) -> pd.Index:
-        """The treated units' labels, in the Design's order."""
-        return self.units[self.design.rows[self.design.n_donors :]]
+        return self.specification.units[self.design.assignment.treated]
+
+    def sorted_labels(self, units: Ints) -> pd.Index:
+        return self.specification.units[np.unique(units)]
 
     def units_with(self, cells: Mask) -> pd.Index:
         """The sorted labels of the Design's last rows that have a true cell, or are true."""
         found = cells.reshape(len(cells), -1).any(axis=1)
-        return self.units[np.unique(self.design.rows[-len(cells) :][found])]
+        return self.sorted_labels(self.design.units[-len(cells) :][found])
 
     def name_cells(self, cells: Mask) -> str:
         """Name the true cells of a mask over the Design's last rows."""
         rows, columns = np.nonzero(cells)
-        rows = self.design.rows[-len(cells) :][rows]
-        order = np.argsort(rows, kind="stable")
-        return name_cells(self.units, self.periods, rows[order], columns[order])
+        units = self.design.units[-len(cells) :][rows]
+        order = np.argsort(units, kind="stable")
+        return name_cells(self.specification.units, self.periods, units[order], columns[order])
 
-    def backdate(self, t0: Any, keep_post: bool) -> "Panel":
-        """Move the first treatment back to `t0`, and any later ones by as many periods."""
-        design, start = self.design, locate_start(self.periods, t0)
-        shift = design.starts.min() - start
-        if shift <= 0:
-            raise PanelSCError(
-                f"A placebo in time needs a t0 before the real one, "
-                f"{show(self.periods.labels[design.starts.min()])}; got {show(t0)}."
-            )
-        steps = np.arange(len(self.periods))
-        after = steps >= design.starts[:, None] - shift
-        beyond = design.beyond
-        if beyond is not None and not keep_post:
-            beyond = steps >= design.ends[:, None] - shift
-        outcomes, (covariates, cut) = design.outcomes.copy(), design.covariates.before(start)
-        if not keep_post:
-            outcomes[design.n_donors :][steps >= design.starts[:, None]] = np.nan
-        treated = after if beyond is None else after & ~beyond
-        moved = replace(
-            design,
-            outcomes=outcomes,
-            treated=treated,
-            covariates=covariates,
-            declared=None,
-            beyond=beyond,
+    def with_design(self, design: Design) -> "Panel":
+        """A refit's study: other rows, roles or periods."""
+        return Panel(design, self.specification)
+
+    def with_periods(self, columns: Ints) -> "Panel":
+        return replace(self, design=self.design.with_periods(columns))
+
+    def with_remark(self, code: str, message: str) -> "Panel":
+        return replace(self, remarks={**self.remarks, code: message})
+
+    def with_caution(self, code: str, message: str) -> "Panel":
+        return replace(self, cautions={**self.cautions, code: message})
+
+    def for_outcome(self, outcome: int, pooling: float) -> "Panel":
+        """The same study of another of several outcomes, with its rows unmoved."""
+        design, specification = (
+            replace(one, variables=replace(one.variables, outcome=outcome, pooling=pooling))
+            for one in (self.design, self.specification)
         )
-        kept = steps[
-            : moved.ends.max() if keep_post else min(design.starts.max(), moved.ends.max())
-        ]
-        moved = moved.with_periods(kept)
-        panel = replace(self, design=moved, periods=self.periods.take(kept), cautions={})
-        refuse(panel.unseen_faults())
-        if not cut:
-            return panel
-        if not covariates.predictors:
-            raise PanelSCError(
-                f"Every predictor lies after t0={show(t0)}. Specify a model with that t0 and "
-                "earlier predictors."
-            )
-        return panel.with_caution(
-            "predictors_cut",
-            f"These predictors reach past t0={show(t0)}, so each is cut to its earlier periods, "
-            f"or dropped if it has none: {', '.join(cut)}.",
+        cautions = {code: text for code, text in self.cautions.items() if code != _UNSEEN}
+        return Panel(design, specification, cautions, self.remarks)  # type: ignore[arg-type]
+
+    def checked(self) -> "Panel":
+        """After the checks that hold for every method, and with the cautions that do."""
+        refuse(self.unseen_faults())
+        self.check_predictors(lambda predictor: predictor.window is not None)
+        if not (unseen := self.design.treated & np.isnan(self.design.observed)).any():
+            return self
+        return self.with_caution(
+            _UNSEEN,
+            f"{self.outcome} is missing at {self.name_cells(unseen)}, so the ATT averages the "
+            "other treated cells.",
         )
 
     def check_predictors(self, wanted: Callable[[Predictor], bool]) -> None:
         """Refuse predictors that see treated periods, lack values, or tell no units apart."""
-        design, covariates = self.design, self.design.covariates
-        first, onset = design.onsets.argmin(), design.onsets.min()
-        faults = []
-        for predictor in filter(wanted, covariates.predictors + covariates.training):
+        design, variables, faults = self.design, self.design.variables, []
+        first, start = design.roles.starts.argmin(), design.roles.starts.min()
+        for predictor in filter(wanted, variables.predictors + variables.training):
             name = f"The predictor {predictor.name}"
-            if covariates.window(predictor, onset)[-1] >= onset:
+            if predictor.periods(start)[-1] >= start:
                 raise PanelSCError(
                     f"{name} reaches into the post-period of {show(self.treated[first])}, which "
-                    f"starts in {show(self.covariate_periods.labels[onset])}. End its window "
-                    "before that."
+                    f"starts in {show(self.calendar.labels[start])}. End its window before that."
                 )
-            values = covariates.aggregate((predictor,), onset)[0]
+            values = variables.aggregate([predictor], design.units, start)[0]
             if np.isnan(values).any():
                 units = self.units_with(np.isnan(values))
                 cause = f"{name} is missing over its whole window for {show_all(units)}."
@@ -145,63 +137,21 @@ class Panel:
                 )
         refuse(faults)
 
-    def with_design(self, design: Design) -> "Panel":
-        """A refit's study: other rows or roles over the same periods."""
-        return Panel(design, self.units, self.periods, self.outcome, self.covariate_periods)
-
-    def with_periods(self, kept: Ints) -> "Panel":
-        return replace(self, design=self.design.with_periods(kept), periods=self.periods.take(kept))
-
-    def by_outcome(self, pooling: float | None = None) -> list["Panel"]:
-        """The same study with each of several outcomes in turn as its own, and its rows unmoved."""
-        terms, panels = self.design.covariates, []
-        assert terms.bundle is not None
-        bundle = terms.bundle if pooling is None else terms.bundle._replace(pooling=pooling)
-        for own, variable in enumerate(bundle.variables):
-            outcomes = terms.values[variable][:, terms.periods]
-            design = replace(
-                self.design,
-                outcomes=outcomes,
-                covariates=replace(terms, bundle=bundle._replace(own=own)),
-            )
-            cautions = {code: text for code, text in self.cautions.items() if code != _UNSEEN}
-            name, base = bundle.names[own], bundle.log_bases[own]
-            panels.append(
-                replace(self, design=design, cautions=cautions, outcome=name, log_base=base)
-            )
-        return panels
-
-    def without_terms(self) -> "Panel":
-        """The study that a formula with no bar would give."""
-        design = self.design
-        empty = Covariates(design.covariates.values[:0], design.covariates.periods)
-        return replace(self, design=replace(design, covariates=empty))
-
-    def with_remark(self, code: str, message: str) -> "Panel":
-        return replace(self, remarks={**(self.remarks or {}), code: message})
-
-    def with_caution(self, code: str, message: str) -> "Panel":
-        return replace(self, cautions={**self.cautions, code: message})
-
     def unseen_faults(self) -> list[Fault]:
         """Units with no outcome where every method needs one."""
         design, faults = self.design, []
         seen, used = ~np.isnan(design.observed), design.used
+        before = design.fit_cells & ~design.after_start
         for cells, where, when in (
-            (
-                design.usable & ~design.after_start,
-                "the pre-periods to fit on (fit_periods)",
-                "before",
-            ),
+            (before, "the pre-periods to fit on (fit_periods)", "before"),
             (design.treated, "the treated periods", "after"),
         ):
             if design.treated.any() and (blind := ~any_along(seen & cells, 1)).any():
                 units = self.units_with(blind)
                 cause = f"{show_all(units)} has no value of {self.outcome} in {where}."
                 faults.append(Fault(units, f"no outcome {when} treatment", cause))
-        if (empty := ~any_along(~np.isnan(design.donors[:, used]), 1)).any():
+        if (empty := np.isnan(design.donors[:, used]).all(axis=1)).any():
             cause = f"{self.outcome} is missing in every period{'' if used.all() else ' in use'}."
-            faults.append(
-                Fault(self.units[np.unique(design.rows[: len(empty)][empty])], "no outcome", cause)
-            )
+            units = self.sorted_labels(design.assignment.donors[empty])
+            faults.append(Fault(units, "no outcome", cause))
         return faults

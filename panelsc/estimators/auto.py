@@ -115,10 +115,6 @@ class Auto:
         )
 
 
-# What release 0.1 pickled has no members of its own, and falls back on the class's.
-Auto.members = ("time_aware", "eopr", "classic")
-
-
 def _task(donors: Floats, targets: Floats, post: Mask, holes: Mask) -> Task:
     able = np.flatnonzero(~holes[:, post].all(axis=1))
     if len(able) < 3:

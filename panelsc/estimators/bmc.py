@@ -11,7 +11,7 @@ from panelsc.arrays import Floats, Ints, Mask, to_unit_scale
 from panelsc.errors import PanelSCError
 from panelsc.estimators.parts.covariate_effects import coefficient_details
 from panelsc.estimators.parts.sampling import Sampling
-from panelsc.fitting.declarations import Description, coefficient_sections
+from panelsc.fitting.declarations import Description, coefficient_sections, mean_over_units
 from panelsc.fitting.posterior import SampledPosterior
 from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem
 from panelsc.options import check_choice, read_counts
@@ -101,13 +101,14 @@ class BMC(Sampling):
         )
 
     def spectrum(self, fit: Fit) -> tuple[Floats, int] | None:
-        if "singular_values" not in (details := fit.details):  # Stored by release 0.1.
+        if "singular_values" not in (details := fit.details):
             return None
         return details["singular_values"].values, int(details["rank_posterior"].values.argmax())
 
     def describe(self, details: Mapping[str, Any]) -> Description:
-        shares = details["rank_posterior"]
-        likely = (shares if shares.ndim == 1 else shares.fillna(0).mean(axis=1)).nlargest(3).items()
+        if (shares := details["rank_posterior"]).ndim == 2:
+            shares = mean_over_units(details, shares.fillna(0))
+        likely = shares.nlargest(3).items()
         ranks = (
             "Posterior of the rank",
             ", ".join(f"{rank}: {share:.2f}" for rank, share in likely),

@@ -145,7 +145,7 @@ class Classic:
         )
         exact = self.is_exact or found.fell_back
         weights = self._rounded(found.weights)
-        details = {
+        details: dict[str, Any] = {
             "v": Detail(found.v, (problem.predictor_names,)),
             "balance": balance_detail(problem, weights),
             "loss_v": found.loss_v,
@@ -154,14 +154,16 @@ class Classic:
         }
         if found.training_loss_v is not None:
             details["training_loss_v"] = found.training_loss_v
+        if problem.outcomes is not None:
+            details = _own_losses(problem, found.weights, details)
         if self.round_weights:
-            details["rmspe_before_rounding"] = found.loss_v**0.5
+            details["rmspe_before_rounding"] = details["loss_v"] ** 0.5
+        loss_name = "loss_v" if problem.outcomes is None else "combined_loss_v"
         could_do_better = self.v != "global" and problem.training is None
-        notes |= nested_notes(found, exact, could_do_better)
+        notes |= nested_notes(found, exact, loss_name if could_do_better else None)
+        correction = bias(problem, weights) if self.bias_correction else 0
         return Fit(
-            (weights @ problem.donors + (bias(problem, weights) if self.bias_correction else 0))[
-                None
-            ],
+            (weights @ problem.donors + correction)[None],
             weights[None],
             tuning={
                 "v": rule if isinstance(rule, str) else "given",
@@ -187,6 +189,15 @@ class Classic:
         raise PanelSCError(
             f"v needs one weight for each of {len(names)} predictors: {show_all(names)}."
         )
+
+
+def _own_losses(problem: Problem, weights: Floats, details: dict[str, Any]) -> dict[str, Any]:
+    """V was chosen on a standardised mix of several outcomes, whose losses are named as such."""
+    donors, target = problem.donors[:, problem.known].T, problem.targets[0, problem.known]
+    best = simplex_least_squares(donors, target).weights
+    own, least = (float(np.mean((target - donors @ one) ** 2)) for one in (weights, best))
+    mixed = {f"combined_{name}" if "loss_v" in name else name: one for name, one in details.items()}
+    return mixed | {"loss_v": own, "loss_v_lower_bound": least}
 
 
 def _refit(pool: Pool, solver: NearestPoints, absent: Ints, targets: Ints) -> Floats:

@@ -139,7 +139,7 @@ class IFE:
             common = explained[count:] + (rest.mean(axis=0) if effects.columns else rest.mean())
             factors = found.factors.T * np.sqrt(matrix.shape[1])
             design = np.column_stack([np.ones(len(factors)), factors]) if effects.rows else factors
-            loadings, error = _fit_targets(problem.targets - common, design)
+            loadings, error = _fit_targets(problem.targets - common, design, problem.sizes)
             if best is None or error < (1 - self.min_gain) * best.error:
                 paths, own = common + loadings @ design.T, loadings[:, int(effects.rows) :]
                 best = _Model(paths, factors, own, coefficients, error, found.converged)
@@ -147,7 +147,7 @@ class IFE:
         return best
 
 
-def _fit_targets(targets: Floats, design: Floats) -> tuple[Floats, float]:
+def _fit_targets(targets: Floats, design: Floats, sizes: Floats | None) -> tuple[Floats, float]:
     """Each unit's coefficients on the design, and their leave-one-period-out squared error."""
     loadings, error = np.empty((len(targets), design.shape[1])), 0.0
     for seen, members in group_rows(~np.isnan(targets)):
@@ -155,5 +155,6 @@ def _fit_targets(targets: Floats, design: Floats) -> tuple[Floats, float]:
         values = targets[members][:, seen]
         loadings[members] = values @ inverse.T
         spare = np.maximum(1 - np.einsum("tk,kt->t", design[seen], inverse), 1e-12)
-        error += np.sum(((values - loadings[members] @ design[seen].T) / spare) ** 2)
+        squares = np.sum(((values - loadings[members] @ design[seen].T) / spare) ** 2, axis=1)
+        error += squares.sum() if sizes is None else sizes[members] @ squares
     return loadings, error

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Ints
+from panelsc.arrays import Floats, Ints, means_of_seen
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.estimators.classic import NOT_UNIQUE
@@ -13,6 +13,7 @@ from panelsc.fitting.protocol import Capabilities, Estimator, Fit, Problem
 from panelsc.options import check_flag, check_positive, read_counts
 from panelsc.solvers.simplex.coupled import Block, solve_coupled
 from panelsc.solvers.simplex.least_squares import SimplexSolution
+from panelsc.study.design import Design
 
 # At nu = 1 the pooled fit alone leaves the weights open, so a trace of the separate fits decides.
 _LEAST_SEPARATE = 1e-6
@@ -23,17 +24,21 @@ _SCALE_READS_TREATED = (
 
 
 class _Group(NamedTuple):
-    """`rows` holds lagged outcomes and then predictors, for the `donors` and the members' mean."""
+    """`rows` holds lagged outcomes and then predictors, for the `donors` and the members' mean.
+
+    `size` is the group's weight in the mean path, and `emphasis` that of its own squared imbalance.
+    """
 
     members: Ints
     donors: Ints
     size: float
+    emphasis: float
     lags: int
     rows: Floats
     levels: Floats
 
     def imbalance(self, weights: Floats) -> Floats:
-        return self.size * (self.rows[:, -1] - self.rows[:, :-1] @ weights)[: self.lags]
+        return (self.rows[:, -1] - self.rows[:, :-1] @ weights)[: self.lags]
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,7 @@ class MultiSynth:
     name: ClassVar[str] = "multisynth"
     title: ClassVar[str] = "Partially pooled synthetic control"
     capabilities: ClassVar[Capabilities] = Capabilities(
-        predictors=True, staggered=True, pools=True, min_fit_periods=2
+        predictors=True, staggered=True, pools=True, min_fit_periods=2, ignored_periods=True
     )
 
     def __post_init__(self) -> None:
@@ -102,25 +107,27 @@ class MultiSynth:
 
     def settle(self, panel: Panel) -> tuple[Estimator, Panel]:
         design = panel.design
-        estimator = replace(self, by_cohort=self.by_cohort or design.pooled)
-        if self.predictor_scale is None and design.covariates.predictors and design.is_staggered:
-            first = design.starts[design.rows[design.n_donors :].argmin()]
-            gaps = design.outcomes[design.n_donors :] - design.donors.mean(axis=0)
-            gaps = np.ma.masked_invalid(np.where(design.used, gaps, np.nan))
-            gaps -= self.fixed_effects * gaps[:, :first].mean(axis=1, keepdims=True)
-            estimator = replace(
-                estimator, predictor_scale=float(gaps[:, : design.starts.max()].std(ddof=1)) or None
-            )
+        estimator = replace(self, by_cohort=self.by_cohort or design.roles.pooled)
+        roles = replace(design.roles, att_by_unit=True)
+        if self.predictor_scale is None and design.variables.predictors and design.is_staggered:
+            estimator = replace(estimator, predictor_scale=self._augsynth_scale(design) or None)
             panel = panel.with_remark("scale_reads_treated", _SCALE_READS_TREATED)
-        horizon = panel.horizon or int(design.event_times[:, -1].min()) + 1
         if panel.horizon is None and design.is_staggered:
-            design = design.limited(horizon, borrows=False)
+            horizon = int(np.min(roles.ends - roles.starts))
+            roles = roles.followed_for(horizon)
             panel = panel.with_remark(
                 "last_adopters_horizon",
                 f"As in augsynth, each unit is followed for the {horizon} treated "
                 f"period{'s' * (horizon > 1)} of the last to adopt. For more, give horizon=.",
             )
-        return estimator, replace(panel, design=replace(design, by_unit=True), horizon=horizon)
+        return estimator, replace(panel, design=replace(design, roles=roles))
+
+    def _augsynth_scale(self, design: Design) -> float:
+        first = design.starts[design.assignment.treated.argmin()]
+        gaps = design.outcomes[design.n_donors :] - design.donors.mean(axis=0)
+        gaps = np.where(design.used, gaps, np.nan)
+        gaps -= self.fixed_effects * means_of_seen(gaps[:, :first])[:, None]
+        return _spread(gaps[:, : design.starts.max()], design.unit_weights)
 
     def fit(self, problem: Problem) -> Fit:
         mean, count = problem.donors.mean(axis=0), len(problem.donors)
@@ -134,14 +141,17 @@ class MultiSynth:
             share = max(1 - nu, _LEAST_SEPARATE)
             found = self._solve(groups, nu / max(pooled, 1e-8 * separate), share / separate)
             pooled, separate, _ = _imbalances(groups, found, longest)
-        weights, paths = (
-            np.zeros((len(problem.targets), len(gaps))),
-            np.empty(problem.targets.shape),
-        )
+        weights = np.zeros((len(problem.targets), len(gaps)))
+        paths = np.empty(problem.targets.shape)
+        if problem.pre_treatment is not None:
+            gaps[count:] = problem.pre_treatment - mean
         for group, (own, _) in zip(groups, found, strict=True):
             weights[np.ix_(group.members, group.donors)] = own
-            # A borrowed donor is hidden only in periods that the estimate does not use.
-            path = own @ np.nan_to_num(gaps[group.donors] - group.levels[group.donors, None])
+            donors, start = group.donors[own > 0], problem.treated[group.members[0]].argmax()
+            net = gaps[donors] - group.levels[donors, None]
+            # Past the group's horizon, where nothing is estimated, a later adopter may be treated.
+            net[:, start:] = np.nan_to_num(net[:, start:])
+            path = own[own > 0] @ net
             paths[group.members] = mean + path + group.levels[count + group.members, None]
         return Fit(
             paths,
@@ -156,8 +166,12 @@ class MultiSynth:
     def _groups(self, problem: Problem, gaps: Floats) -> list[_Group]:
         count, starts = len(problem.donors), problem.treated.argmax(axis=1)
         sizes = np.ones(len(starts)) if problem.sizes is None else problem.sizes
-        horizon, terms = problem.treated.sum(axis=1).max(), self._terms(problem, gaps)
+        times = problem.event_times
+        if times is None:
+            times = np.arange(gaps.shape[1]) - starts[:, None]
+        starts, horizon = -times[:, 0], times[problem.treated].max() + 1
         keys, groups = starts if self.by_cohort else np.arange(len(starts)), []
+        terms = self._terms(problem, gaps, sizes)
         for members in (np.flatnonzero(keys == key) for key in np.unique(keys)):
             known, window = ~np.isnan(problem.targets[members[0]]), problem.treated[members[0]]
             is_later = np.append(np.ones(count, dtype=bool), starts > starts[members[0]] + horizon)
@@ -174,12 +188,13 @@ class MultiSynth:
             rows = np.hstack([lagged, terms])
             target = np.average(rows[count + members], 0, sizes[members])
             rows = np.vstack([rows[donors], target]).T
-            groups.append(
-                _Group(members, donors, sizes[members].sum(), lagged.shape[1], rows, levels)
-            )
+            # augsynth sums a cohort's units. A unit of weight w counts as w units would.
+            size = sizes[members].sum()
+            emphasis = size**2 if self.by_cohort else size
+            groups.append(_Group(members, donors, size, emphasis, lagged.shape[1], rows, levels))
         return groups
 
-    def _terms(self, problem: Problem, gaps: Floats) -> Floats:
+    def _terms(self, problem: Problem, gaps: Floats, sizes: Floats) -> Floats:
         """Units by predictors, standardised on the donors and put on the outcome's scale."""
         if problem.predictors is None:
             return np.empty((len(gaps), 0))
@@ -189,10 +204,8 @@ class MultiSynth:
             raise PanelSCError("'multisynth' needs predictors that vary over the donors.")
         scale = self.predictor_scale
         if scale is None or isinstance(scale, str):
-            own = gaps[count:] - self.fixed_effects * np.nanmean(
-                gaps[count:], axis=1, keepdims=True
-            )
-            scale = float(np.nanstd(own, ddof=1))
+            own = gaps[count:] - self.fixed_effects * means_of_seen(gaps[count:])[:, None]
+            scale = _spread(own, sizes)
         return scale * (problem.predictors.T - donors.mean(axis=1)) / donors.std(axis=1, ddof=1)
 
     def _solve(self, groups: list[_Group], pooled: float, separate: float) -> list[SimplexSolution]:
@@ -207,11 +220,12 @@ class MultiSynth:
             own = np.sqrt(
                 separate / count / np.repeat([group.lags, max(terms, 1)], [group.lags, terms])
             )
-            link = np.diag(links)[:, most - group.lags :] / own
+            root = np.sqrt(group.emphasis)
+            link = np.diag(links)[:, most - group.lags :] / own * (group.size / root)
             if count == 1:  # The mean is the group itself.
                 own, link = np.hypot(own, links), 0 * link
-            rows = group.size * own[:, None] * group.rows
-            blocks.append(Block(rows[:, :-1], rows[:, -1], self.penalty * group.size**2, link))
+            rows = root * own[:, None] * group.rows
+            blocks.append(Block(rows[:, :-1], rows[:, -1], self.penalty * group.emphasis, link))
         return solve_coupled(blocks)
 
 
@@ -222,10 +236,17 @@ def _imbalances(
     gaps = np.zeros((len(groups), max(group.lags for group in groups)))
     for row, group, (weights, _) in zip(gaps, groups, found, strict=True):
         row[-group.lags :] = group.imbalance(weights)
-    lengths, pooled = np.linalg.norm(gaps, axis=1), np.linalg.norm(gaps.mean(axis=0))
-    separate = np.mean(lengths**2 / [group.lags for group in groups])
-    return (
-        float(pooled**2 / longest),
-        float(separate),
-        min(float(pooled / (lengths.mean() or 1.0)), 1.0),
+    sizes, emphases, lags = np.array([(one.size, one.emphasis, one.lags) for one in groups]).T
+    lengths, pooled = np.linalg.norm(gaps, axis=1), float(np.linalg.norm(sizes @ gaps)) / len(gaps)
+    separate, typical = np.mean(emphases * lengths**2 / lags), float(np.mean(sizes * lengths))
+    return pooled**2 / longest, float(separate), min(pooled / (typical or 1.0), 1.0)
+
+
+def _spread(gaps: Floats, unit_weights: Floats) -> float:
+    """The standard deviation of the treated units' cells."""
+    seen = ~np.isnan(gaps)
+    weights = np.broadcast_to(unit_weights[:, None], gaps.shape)[seen]
+    variance = np.average(
+        (gaps[seen] - np.average(gaps[seen], weights=weights)) ** 2, weights=weights
     )
+    return float(np.sqrt(variance * len(weights) / max(len(weights) - 1, 1)))

@@ -144,7 +144,7 @@ class Robust:
         return fit.details["singular_values"].values, fit.tuning["rank"]
 
     def _dispatch_denoise(self, problem: Problem, need_error: bool) -> Denoised:
-        """On the class, `denoise` is the released method, which a subclass may have overridden."""
+        """On the class, `denoise` is the method, which a subclass may have overridden."""
         method: Any = type(self).denoise
         return method(self, problem, need_error)
 
@@ -227,5 +227,5 @@ class Robust:
         return range(max(rank, 1), max(rank, 1) + 1), {} if rank else {"below_threshold": note}
 
 
-# In release 0.1 `denoise` was the method that is now `_denoised`, and it can still be called.
-Robust.denoise = OptionAndMethod("denoise", "all", Robust._denoised)  # type: ignore[assignment]
+# `denoise` names both an option and a public method.
+Robust.denoise = OptionAndMethod("denoise", "all", vars(Robust)["_denoised"])  # type: ignore[assignment]

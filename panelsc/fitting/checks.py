@@ -9,8 +9,10 @@ from panelsc.data.faults import Fault, refuse
 from panelsc.data.panel import UNCLEAR_START, Panel
 from panelsc.data.reading.units import check_split_units
 from panelsc.errors import PanelSCError, show, show_all
+from panelsc.fitting.declarations import grouping, takes_covariates
 from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.registry import methods_with
+from panelsc.study.comparisons import cells_read
 
 # Shares of the outcome's spread that covariates leave. The first is float32's rounding.
 _REBUILT, _NEARLY_REBUILT = 1e-5, 3e-3
@@ -18,17 +20,17 @@ _REBUILT, _NEARLY_REBUILT = 1e-5, 3e-3
 _SET_APART, _FAR_APART = 1e4, 20
 
 
-def admit(estimator: Estimator, panel: Panel) -> Panel:
+def screen(estimator: Estimator, panel: Panel) -> Panel:
     """The user's panel, checked, with a caution for whatever the estimator will pass over."""
-    check_split_units(panel.units[panel.design.rows], panel.design.outcomes)
+    check_split_units(panel.units, panel.design.outcomes)
     check(estimator, panel)
-    can, covariates = estimator.capabilities, panel.design.covariates
+    can, variables = estimator.capabilities, panel.design.variables
     name = show(estimator.name)
-    used = covariates.predictors if can.predictors else covariates.bare if can.covariates else ()
-    if ignored := [one.name for one in covariates.predictors if one not in used]:
+    used = variables.predictors if can.predictors else variables.bare if can.covariates else ()
+    if ignored := [one.name for one in variables.predictors if one not in used]:
         message = f"{name} does not use these predictors: {', '.join(ignored)}."
         panel = panel.with_caution("predictors_ignored", message)
-    if covariates.training and not can.training:
+    if variables.training and not can.training:
         message = f"{name} does not use training_predictors."
         panel = panel.with_caution("training_predictors_ignored", message)
     if can.predictors:
@@ -40,29 +42,29 @@ def admit(estimator: Estimator, panel: Panel) -> Panel:
 
 def check(estimator: Estimator, panel: Panel) -> None:
     """What every fit must pass, the real one and each refit."""
-    can, covariates = estimator.capabilities, panel.design.covariates
-    if can.staggered and panel.design.pools is not None:
+    can, variables = estimator.capabilities, panel.design.variables
+    if can.staggered and panel.design.roles.have_own_pools:
         raise PanelSCError(
             f"{show(estimator.name)} chooses its own donors, and takes no pool for each unit."
         )
-    if covariates.bundle is not None and not can.several_outcomes:
+    if variables.n_outcomes > 1 and not can.several_outcomes:
         raise PanelSCError(
             f"{show(estimator.name)} takes one outcome; for a sum, write I(a + b). "
             f"{_or('several_outcomes')}"
         )
-    has_covariates = can.covariates and not can.predictors and covariates.bare
+    has_covariates = takes_covariates(can, panel.design)
     faults = _cell_faults(estimator, panel)
     refuse([*faults, *(_covariate_faults(estimator, panel) if has_covariates else ())])
     _check_periods(panel)
-    if can.predictors and covariates.predictors:
+    if can.predictors and variables.predictors:
         panel.check_predictors(lambda predictor: True)
     elif has_covariates:
         _check_covariates(estimator, panel)
 
 
 def _check_leads(panel: Panel) -> None:
-    covariates = panel.design.covariates
-    for predictor in covariates.predictors + covariates.training:
+    variables = panel.design.variables
+    for predictor in variables.predictors + variables.training:
         if leaks.leads_into_treatment(panel.design, predictor):
             raise PanelSCError(
                 f"The predictor {predictor.name} is a later period's {panel.outcome}, and reaches "
@@ -94,10 +96,14 @@ def _screen_covariates(estimator: Estimator, panel: Panel) -> Panel:
 
 
 def _covariate_faults(estimator: Estimator, panel: Panel) -> Iterator[Fault]:
-    """A covariate is needed only where the outcome is seen."""
+    """A covariate is needed only where an outcome is read or its effect is estimated."""
     design = panel.design
-    seen = ~np.isnan(np.vstack([design.donors, design.observed]))
-    for term, values in zip(design.covariates.bare, design.covariates.varying(), strict=True):
+    if not design.lacks_covariate.any():
+        return
+    needed = cells_read(design, grouping(estimator.capabilities))
+    needed[design.n_donors :] |= design.treated
+    seen = needed & ~np.isnan(design.outcomes)
+    for term, values in zip(design.variables.bare, design.covariates, strict=True):
         if (cells := np.isnan(values) & seen).any():
             cause = f"{_taking(estimator, [term.name])} missing at {panel.name_cells(cells)}."
             remedy = f"Or fill in {term.name}, or drop it."
@@ -107,8 +113,8 @@ def _covariate_faults(estimator: Estimator, panel: Panel) -> Iterator[Fault]:
 def _check_covariates(estimator: Estimator, panel: Panel) -> None:
     design = panel.design
     seen = ~np.isnan(np.vstack([design.donors, design.observed])) & design.used
-    for term, values in zip(design.covariates.bare, design.covariates.varying(), strict=True):
-        if np.ptp(values[seen]) == 0:
+    for term, values in zip(design.variables.bare, design.covariates, strict=True):
+        if np.ptp(values[seen & ~np.isnan(values)]) == 0:
             raise PanelSCError(f"{_taking(estimator, [term.name])} constant. Drop it.")
     if (
         design.treated.any()
@@ -130,22 +136,22 @@ def _taking(estimator: Estimator, names: list[str]) -> str:
 
 def _cell_faults(estimator: Estimator, panel: Panel) -> list[Fault]:
     design, can, name = panel.design, estimator.capabilities, show(estimator.name)
-    faults, usable, holes = [], design.usable, np.isnan(design.outcomes)
+    faults, fit_cells, holes = [], design.fit_cells, np.isnan(design.outcomes)
     if not can.any_pattern and (off := design.after_start & ~design.treated).any():
         cause = f"The treatment switches off at {panel.name_cells(off)}, which {name} cannot take."
         faults.append(
             Fault(panel.units_with(off), "treatment switches off", cause, _or("any_pattern"))
         )
-    counts = np.sum(usable & ~holes[design.n_donors :], axis=1)
+    counts = np.sum(fit_cells & ~holes[design.n_donors :], axis=1)
     if holes.any() or not counts.all():
         faults += panel.unseen_faults()
-        holes[design.n_donors :] &= usable
+        holes &= cells_read(design, grouping(can))
     if not can.holes and holes.any():
         cause = (
             f"{panel.outcome} is missing at {panel.name_cells(holes)}, and {name} needs every cell."
         )
         remedy = f"{_or('holes')} {panel.cautions.get(UNCLEAR_START, '')}".strip()
-        if design.covariates.bundle is not None:  # No method for several outcomes takes holes.
+        if design.variables.n_outcomes > 1:  # No method for several outcomes takes holes.
             remedy = "Or fit each outcome alone."
         if not holes[: design.n_donors].any():
             remedy += " Or leave those periods out of fit_periods=."
@@ -162,7 +168,7 @@ def _cell_faults(estimator: Estimator, panel: Panel) -> list[Fault]:
 
 
 def _check_periods(panel: Panel) -> None:
-    if (blank := np.isnan(panel.design.donors).all(axis=0)).any():
+    if (blank := np.isnan(panel.design.donors).all(axis=0) & panel.design.used).any():
         raise PanelSCError(
             f"No donor has a value of {panel.outcome} in {show_all(panel.periods.labels[blank])}. "
             "Drop those periods."

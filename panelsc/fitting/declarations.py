@@ -1,7 +1,7 @@
 """What an estimator may declare beyond the protocol, and what holds if it does not.
 
 Generic code asks these functions, and so needs no name of an estimator, option or detail. Each
-calls the estimator's member of the same name, if there is one.
+calls the estimator's own member, if there is one.
 """
 
 import dataclasses
@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 from panelsc.arrays import Floats
 from panelsc.data.panel import Panel
 from panelsc.fitting.batch import Batch, Pool
-from panelsc.fitting.protocol import Estimator, Fit, Problem
+from panelsc.fitting.protocol import Capabilities, Estimator, Fit, Problem
+from panelsc.study.comparisons import Grouping
+from panelsc.study.design import Design
 from panelsc.text import label, span
 
 
@@ -29,6 +31,30 @@ class Description(NamedTuple):
     posterior: Sequence[tuple[str, str]] = ()
     tuning: Sequence[tuple[str, str]] = ()
     sections: Sequence[Section] = ()
+
+
+class UnitDetails(dict[str, Any]):
+    """A fit's labelled details, which know how to average over its treated units."""
+
+    def __init__(self, details: Mapping[str, Any], mean: Callable[[Any], Any]) -> None:
+        super().__init__(details)
+        self.mean = mean
+
+
+def mean_over_units(details: Mapping[str, Any], by_unit: Any) -> Any:
+    """The mean of a frame that has a column for each treated unit, with the study's weights."""
+    return details.mean(by_unit) if isinstance(details, UnitDetails) else by_unit.mean(axis=1)
+
+
+def grouping(can: Capabilities) -> Grouping:
+    if can.staggered:
+        return "all"
+    return "shared_donors" if can.any_pattern else "cohort" if can.several_treated else "unit"
+
+
+def takes_covariates(can: Capabilities, design: Design) -> bool:
+    """Whether the study's bare terms are fitted as they vary over time."""
+    return can.covariates and not can.predictors and bool(design.variables.bare)
 
 
 def freeze(estimator: Any, tuning: Mapping[str, Any]) -> Estimator:
@@ -75,15 +101,15 @@ def needs_predictors(estimator: Any) -> bool:
     return getattr(estimator, "needs_predictors", False)
 
 
-def settle(estimator: Any, panel: Panel) -> tuple[Estimator, Panel]:
+def with_study_defaults(estimator: Any, panel: Panel) -> tuple[Estimator, Panel]:
     """The estimator and the study, once any defaults that depend on the whole study are set.
 
-    It is asked once, before the real fit. Refits keep what it decided.
+    It is asked once for each study. Placebos keep what it decided, and users never see it.
     """
     return estimator.settle(panel) if hasattr(estimator, "settle") else (estimator, panel)
 
 
-def share(estimator: Any, whole: Callable[[], Problem]) -> Estimator:
+def with_shared_work(estimator: Any, whole: Callable[[], Problem]) -> Estimator:
     """The estimator, given what its fits of all cohorts have in common. `whole` has every unit."""
     return estimator.share(whole) if hasattr(estimator, "share") else estimator
 

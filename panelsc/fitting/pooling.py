@@ -32,9 +32,9 @@ def fit_pooled(estimator: Estimator, problem: Problem) -> Fit:
         for name in ("predictors", "training", "covariates", "outcomes")
     }
     mean = pooled(problem.targets, 0, 0)
-    fit = estimator.fit(
-        replace(problem, targets=mean, treated=problem.treated[:1], sizes=None, **terms)
-    )
+    terms["event_times"] = None if problem.event_times is None else problem.event_times[:1]
+    single = replace(problem, targets=mean, treated=problem.treated[:1], sizes=None, **terms)
+    fit = estimator.fit(single)
     shifts = (problem.targets - mean)[:, known].mean(axis=1, keepdims=True)
     return replace(
         fit,

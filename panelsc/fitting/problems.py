@@ -1,4 +1,4 @@
-"""What an estimator is shown of a Design: never a treated cell, nor a period it must ignore."""
+"""What an estimator is shown of a comparison: never a treated cell, nor a period it must ignore."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,44 +6,76 @@ from typing import Any
 import numpy as np
 
 from panelsc.arrays import Floats, Mask, read_only
-from panelsc.fitting.declarations import freeze
+from panelsc.errors import PanelSCError
+from panelsc.fitting.declarations import freeze, takes_covariates
 from panelsc.fitting.pooling import fit_pooled
 from panelsc.fitting.protocol import Capabilities, Detail, Estimator, Fit, Problem
+from panelsc.solvers.low_rank.filling import two_way_fill
 from panelsc.study.design import Design
+
+_GAPS_UNKNOWN = (
+    "Some periods outside fit_periods have no gap, because a donor lacks a value there. The "
+    "estimate does not read those periods."
+)
 
 
 def make_problem(design: Design, can: Capabilities) -> Problem:
+    before = np.where(design.event_times < 0, design.observed, np.nan) if can.staggered else None
     return Problem(
         # A copy, since a view would keep the treated outcomes within reach.
         read_only(design.donors.copy()),
-        read_only(np.where(design.usable, design.observed, np.nan)),
+        read_only(np.where(design.fit_cells, design.observed, np.nan)),
         read_only(design.treated.copy()),
-        sizes=None if design.sizes is None else read_only(design.unit_sizes),
+        sizes=read_only(design.unit_weights) if design.roles.are_weighted else None,
+        event_times=read_only(design.event_times),
+        pre_treatment=None if before is None else read_only(before),
         **_terms(design, can),
     )
 
 
+def whole_problem(design: Design, can: Capabilities) -> Problem:
+    """Every unit at once, for what the comparisons have in common."""
+    return make_problem(
+        design.without_incomplete_cells() if takes_covariates(can, design) else design, can
+    )
+
+
 def _terms(design: Design, can: Capabilities) -> dict[str, Any]:
-    """The formula's terms after the bar, in the form that the estimator takes."""
-    covariates, terms = design.covariates, dict[str, Any]()
-    if (bundle := covariates.bundle) is not None:
-        outcomes = covariates.values[list(bundle.variables)][:, :, covariates.periods]
-        outcomes[:, design.n_donors :][:, ~design.usable] = np.nan
-        terms |= {"outcomes": read_only(outcomes), "pooling": bundle.pooling}
-    if can.predictors and covariates.predictors:
-        terms["predictor_names"] = [predictor.name for predictor in covariates.predictors]
+    """The formula's other outcomes and its terms after the bar, as the estimator takes them."""
+    variables, terms = design.variables, dict[str, Any]()
+    if variables.n_outcomes > 1:
+        outcomes = np.array([design.read(outcome) for outcome in range(variables.n_outcomes)])
+        outcomes[:, design.n_donors :][:, ~design.fit_cells] = np.nan
+        terms |= {"outcomes": read_only(outcomes), "pooling": variables.pooling}
+    if can.predictors and variables.predictors:
+        start = design.roles.starts.min()
+        terms["predictor_names"] = [predictor.name for predictor in variables.predictors]
         for name in ("predictors", "training"):
-            if group := getattr(covariates, name):
-                terms[name] = read_only(covariates.aggregate(group, design.onsets.min()))
-    elif can.covariates and covariates.bare:
-        terms["covariate_names"] = [term.name for term in covariates.bare]
-        terms["covariates"] = read_only(covariates.filled().varying())
+            if group := getattr(variables, name):
+                terms[name] = read_only(variables.aggregate(group, design.units, start))
+    elif takes_covariates(can, design):
+        terms["covariate_names"] = [term.name for term in variables.bare]
+        terms["covariates"] = design.with_covariates_filled().covariates
     return terms
 
 
-def fit_design(estimator: Estimator, design: Design) -> Fit:
-    can = estimator.capabilities
-    if can.ignored_periods or (used := design.used).all():
+def unread_holes(design: Design, can: Capabilities) -> Mask:
+    """The donors' holes that the estimator could not take. The checks pass them only if no
+    estimate rests on them, so any value can stand in.
+    """
+    missing = np.isnan(design.donors)
+    holes = missing & missing.all(axis=0) if can.holes else missing
+    if takes_covariates(can, design):
+        return holes | (design.lacks_covariate[: design.n_donors] & ~missing)
+    return holes
+
+
+def with_stand_ins(donors: Floats, holes: Mask) -> Floats:
+    return np.where(holes, two_way_fill(donors, ~np.isnan(donors)), donors)
+
+
+def fit_comparison(estimator: Estimator, design: Design) -> Fit:
+    if estimator.capabilities.ignored_periods or (used := design.used).all():
         return _fit(estimator, design)
     fit = _fit(estimator, design.with_periods(np.flatnonzero(used)))
     whole = _fit(freeze(estimator, fit.tuning), design)
@@ -56,16 +88,33 @@ def fit_design(estimator: Estimator, design: Design) -> Fit:
         details={name: _over_all_periods(one, used) for name, one in fit.details.items()},
         baseline=None,
         explained=None,
+        notes={**fit.notes, **_note_on_gaps(counterfactual)},
         warnings={**whole.warnings, **fit.warnings},
     )
 
 
 def _fit(estimator: Estimator, design: Design) -> Fit:
     can = estimator.capabilities
-    problem = make_problem(design, can)
-    if design.pooled and len(design.treated) > 1 and not can.pools:
-        return fit_pooled(estimator, problem)
-    return estimator.fit(problem)
+    problem, holes = make_problem(design, can), unread_holes(design, can)
+    if holes.any():
+        problem = replace(problem, donors=read_only(with_stand_ins(problem.donors, holes)))
+    is_pooled = design.roles.pooled and len(design.roles) > 1 and not can.pools
+    fit = fit_pooled(estimator, problem) if is_pooled else estimator.fit(problem)
+    asked = design.fit_cells | design.treated
+    if not np.isfinite(fit.counterfactual[asked]).all():
+        raise PanelSCError(f"{estimator.name} gave a counterfactual that is not finite.")
+    if not holes.any():
+        return fit
+    serves = np.ones((1, len(holes))) if fit.weights is None else fit.weights[:, : len(holes)] != 0
+    unknown = (serves @ holes > 0) & ~asked
+    counterfactual = np.where(unknown, np.nan, fit.counterfactual)
+    return replace(
+        fit, counterfactual=counterfactual, notes={**fit.notes, **_note_on_gaps(counterfactual)}
+    )
+
+
+def _note_on_gaps(counterfactual: Floats) -> dict[str, str]:
+    return {"gaps_unknown": _GAPS_UNKNOWN} if np.isnan(counterfactual).any() else {}
 
 
 def _over_all_periods(detail: Any, used: Mask) -> Any:
@@ -81,10 +130,5 @@ def _over_all_periods(detail: Any, used: Mask) -> Any:
 def _spread(values: Floats, used: Mask, dimension: int) -> Floats:
     """Values for the first so many `used` periods, with NaN put in for the periods between."""
     size = values.shape[dimension]
-    places = np.flatnonzero(used)[:size]
-    return np.insert(
-        values.astype(float),
-        np.repeat(range(size), np.diff(places, prepend=-1) - 1),
-        np.nan,
-        dimension,
-    )
+    skipped = np.diff(np.flatnonzero(used)[:size], prepend=-1) - 1
+    return np.insert(values.astype(float), np.repeat(range(size), skipped), np.nan, dimension)

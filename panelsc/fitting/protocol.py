@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from panelsc.arrays import Floats, Mask, any_along
+from panelsc.arrays import Floats, Ints, Mask, any_along
 from panelsc.fitting.posterior import NormalPosterior, SampledPosterior
 
 
@@ -100,6 +100,11 @@ class Problem:
     outcomes
         (outcomes, donors then treated units, periods), hidden as `targets` is, if the study has
         several. `pooling` is the weight of their mean against them side by side.
+    event_times
+        (treated units, periods), the time since each start, in which missing periods count.
+    pre_treatment
+        (treated units, periods), for a `staggered` method: the outcomes before each start, those
+        outside fit_periods too. Weights may be applied to these, and not learnt from them.
     """
 
     donors: Floats
@@ -113,6 +118,8 @@ class Problem:
     sizes: Floats | None = None
     outcomes: Floats | None = None
     pooling: float = 1.0
+    event_times: Ints | None = None
+    pre_treatment: Floats | None = None
 
     def features(self, demean: bool = False) -> Floats:
         """What weights should match: a row for each donor and target, over the known periods.
@@ -125,12 +132,10 @@ class Problem:
         if self.outcomes is None:
             return stack[0]
         stack = np.array([one / (_spread(one[: len(self.donors)]) or 1.0) for one in stack])
-        if self.pooling in (0, 1):
-            return (
-                stack.mean(axis=0)
-                if self.pooling
-                else np.hstack(list(stack)) / np.sqrt(stack.shape[2])
-            )
+        if self.pooling == 1:
+            return stack.mean(axis=0)
+        if self.pooling == 0:
+            return np.hstack(list(stack)) / np.sqrt(stack.shape[2])
         apart = np.sqrt((1 - self.pooling) / len(stack)) * stack
         return np.hstack([np.sqrt(self.pooling) * stack.mean(axis=0), *apart])
 

@@ -9,7 +9,7 @@ from panelsc.arrays import Floats
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.fitting.protocol import Estimator
-from panelsc.fitting.route import estimate
+from panelsc.fitting.route import fit_design
 from panelsc.parallel import run_tasks
 
 _Item = TypeVar("_Item")
@@ -32,23 +32,26 @@ class Refits(NamedTuple):
     remarks: dict[str, str]
 
 
+def refit(estimator: Estimator, panel: Panel, keep_weights: bool = False) -> Refit:
+    found = fit_design(estimator, panel)
+    weights = found.weights if keep_weights else None
+    return Refit(found.counterfactual, found.gap_scale, found.warnings, weights)
+
+
 def refit_each(
-    estimator: Estimator,
-    build: Callable[[_Item], Panel],
+    task: Callable[[_Item], Refit],
     items: Sequence[_Item],
     label: str,
     n_jobs: int | None,
-    *,
     need_all: bool = False,
-    keep_weights: bool = False,
 ) -> Refits:
-    """Fit ``build(item)`` for each item. `label` names the run for users, as in "Placebos".
+    """Run a task that calls `refit` for each item. `label` names the run, as in "Placebos".
 
     A study that `fit` would refuse is left out, with a remark; or with an error, if `need_all`
     or if none is left.
     """
     what = f"{label.lower().removesuffix('s')} fits"
-    found = run_tasks(partial(_attempt, estimator, build, keep_weights), items, n_jobs, label)
+    found = run_tasks(partial(_attempt, task), items, n_jobs, label)
     fits = {index: one for index, one in enumerate(found) if isinstance(one, Refit)}
     remarks = remark_on_warnings([fit.warnings for fit in fits.values()], what)
     if refusals := [one for one in found if isinstance(one, str)]:
@@ -67,16 +70,8 @@ def remark_on_warnings(warnings: Sequence[Mapping[str, str]], what: str) -> dict
     return {code: f"{n} {cause} {code!r}. {texts[code]}".strip() for code, n in counts.items()}
 
 
-def _attempt(
-    estimator: Estimator, build: Callable[[_Item], Panel], keep_weights: bool, item: _Item
-) -> Refit | str:
+def _attempt(task: Callable[[_Item], Refit], item: _Item) -> Refit | str:
     try:
-        found = estimate(estimator, build(item))
+        return task(item)
     except PanelSCError as error:
-        return str(error)
-    return Refit(
-        found.counterfactual,
-        found.gap_scale,
-        found.warnings,
-        found.weights if keep_weights else None,
-    )
+        return getattr(error, "cause", str(error))

@@ -1,14 +1,15 @@
-"""Placebo refits that share their work, for the estimators and studies that allow it."""
+"""Placebo refits that share their work, for the estimators and comparisons that allow it."""
 
 import numpy as np
 
 from panelsc.arrays import Floats, Ints, read_only
 from panelsc.errors import PanelSCError
 from panelsc.fitting.batch import Batch, Pool
-from panelsc.fitting.declarations import batch, can_batch
+from panelsc.fitting.declarations import batch, can_batch, grouping
 from panelsc.fitting.protocol import Estimator
 from panelsc.parallel import run_tasks
 from panelsc.progress import PLACEBOS
+from panelsc.study.comparisons import Comparison, make_comparisons
 from panelsc.study.design import Design
 
 
@@ -20,62 +21,86 @@ def refit_together(
     """
     if not (can_batch(estimator) and _is_plain(estimator, design, rows)):
         return None
-    places = np.empty(len(design.outcomes), dtype=np.intp)
+    # A batch takes a cohort's units at once, whether or not `fit` does.
+    joint = grouping(estimator.capabilities)
+    comparisons = make_comparisons(design, "cohort" if joint == "unit" else joint)
+    if not all(_can_share(estimator, design, one) for one in comparisons):
+        return None
+    places = np.empty(len(design.units), dtype=np.intp)
     places[rows] = np.arange(len(rows))
-    cohorts = _Cohorts(estimator, design, rows, places[np.array(ways)])
+    batches = _Batches(estimator, design, comparisons, rows, places[np.array(ways)])
     try:
-        first = cohorts.prepare(0)
+        first = batches.prepare(0)
         tasks = [
-            (cohort, slice(start, start + first.size))
-            for cohort in range(len(cohorts.members))
+            (index, slice(start, start + first.size))
+            for index in range(len(comparisons))
             for start in range(0, len(ways), first.size)
         ]
-        parts = run_tasks(cohorts.refit, tasks, n_jobs, PLACEBOS, threads=first.threads)
+        parts = run_tasks(batches.refit, tasks, n_jobs, PLACEBOS, threads=first.threads)
     except PanelSCError:
         # The other route says which refits are refused, and keeps the rest.
         return None
-    found = np.empty((len(ways), *design.treated.shape))
-    for (cohort, some), part in zip(tasks, parts, strict=True):
-        found[some, cohorts.members[cohort]] = part
-    return found if np.isfinite(found).all() else None
+    found = np.full((len(ways), *design.treated.shape), np.nan)
+    for (index, some), part in zip(tasks, parts, strict=True):
+        found[some, comparisons[index].targets, : comparisons[index].n_periods] = part
+    return found if all(np.isfinite(part).all() for part in parts) else None
 
 
 def _is_plain(estimator: Estimator, design: Design, rows: Ints) -> bool:
-    can, terms = estimator.capabilities, design.covariates
+    """Whether a Pool, which holds one complete outcome, is all that a fit would be shown."""
+    can, variables = estimator.capabilities, design.variables
     return bool(
-        not (terms.predictors and (can.predictors or can.covariates))
-        and terms.bundle is None
-        and design.beyond is None
-        and design.shares_donors
-        and (can.pools or not design.pooled)
-        and (can.ignored_periods or (design.usable | design.treated).all())
-        and not (design.is_staggered and (can.any_pattern or can.staggered))
-        and np.array_equal(design.treated, design.after_start)
-        and len(rows) > len(design.treated)
+        not (variables.predictors and (can.predictors or can.covariates))
+        and variables.n_outcomes == 1
+        and (can.pools or not design.roles.pooled)
+        and len(rows) > len(design.roles)
         and not np.isnan(design.outcomes[rows]).any()
     )
 
 
-class _Cohorts:
-    """Only the latest cohort's preparation is kept, so memory does not grow with their number."""
+def _can_share(estimator: Estimator, design: Design, comparison: Comparison) -> bool:
+    """Whether its targets have the same cells, and every untreated row serves them."""
+    cells = comparison.targets, slice(comparison.n_periods)
+    fit, treated = design.fit_cells[cells], design.treated[cells]
+    return bool(
+        design.in_pool(comparison.targets[0]).all()
+        and len(design.donors_of(comparison.targets[0])) == design.n_donors
+        and (treated == design.after_start[cells]).all()
+        and (treated == treated[0]).all()
+        and (estimator.capabilities.ignored_periods or (fit | treated).all())
+    )
 
-    def __init__(self, estimator: Estimator, design: Design, rows: Ints, ways: Ints) -> None:
-        self._estimator, self._ways = estimator, ways
+
+class _Batches:
+    """Only the latest comparison's batch is kept, so memory does not grow with their number."""
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        design: Design,
+        comparisons: list[Comparison],
+        rows: Ints,
+        ways: Ints,
+    ) -> None:
+        self._estimator, self._comparisons, self._ways = estimator, comparisons, ways
         self._outcomes = read_only(design.outcomes[rows])
-        self._usable, self._treated, self._sizes = design.usable, design.treated, design.unit_sizes
-        self.members = [np.flatnonzero(design.onsets == one) for one in np.unique(design.onsets)]
+        self._fit, self._treated, self._weights = (
+            design.fit_cells,
+            design.treated,
+            design.unit_weights,
+        )
         self._latest: tuple[int, Batch] | None = None
 
-    def prepare(self, cohort: int) -> Batch:
-        if (latest := self._latest) is None or latest[0] != cohort:
-            members = self.members[cohort]
-            known, treated = self._usable[members[0]], self._treated[members[0]]
-            pool = Pool(self._outcomes, known, treated, self._sizes[members], self._ways.size)
+    def prepare(self, index: int) -> Batch:
+        if (latest := self._latest) is None or latest[0] != index:
+            targets, _, end = self._comparisons[index]
+            cells = self._fit[targets[0], :end], self._treated[targets[0], :end]
+            pool = Pool(self._outcomes[:, :end], *cells, self._weights[targets], self._ways.size)
             if (found := batch(self._estimator, pool)) is None:
                 raise PanelSCError("The estimator does not share these refits.")
-            self._latest = latest = cohort, found
+            self._latest = latest = index, found
         return latest[1]
 
     def refit(self, task: tuple[int, slice]) -> Floats:
-        cohort, ways = task[0], self._ways[task[1]]
-        return self.prepare(cohort).refit(ways, ways[:, self.members[cohort]])
+        index, ways = task[0], self._ways[task[1]]
+        return self.prepare(index).refit(ways, ways[:, self._comparisons[index].targets])

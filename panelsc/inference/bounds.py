@@ -8,6 +8,7 @@ import numpy as np
 
 from panelsc.arrays import Floats, Mask
 from panelsc.errors import PanelSCError
+from panelsc.inference.placebos.calibration import conformal_rank
 from panelsc.inference.placebos.scales import volatility
 from panelsc.solvers.low_rank.ellipsoid import Ellipsoid
 from panelsc.solvers.low_rank.filling import fill_holes
@@ -46,23 +47,6 @@ class _Shape(NamedTuple):
     penalty: float
 
 
-def covering_rank(count: int, alpha: float) -> int:
-    """Which of `count` sorted scores, from 1, a new one stays under with chance 1 - alpha."""
-    return math.ceil((count + 1) * (1 - alpha) - 1e-9)
-
-
-def conformal_rank(count: int, alpha: float, what: str) -> int:
-    """The `covering_rank`, or an error if the scores are too few to have it."""
-    position = covering_rank(count, alpha)
-    if position > count:
-        smallest = math.ceil(1e4 / (count + 1)) / 1e4
-        raise PanelSCError(
-            f"alpha={alpha:g} is too small for {count} {what}: the smallest possible alpha is "
-            f"1/{count + 1}, about {smallest:g}."
-        )
-    return max(position, 1)
-
-
 def bound_units(
     design: Design, alpha: float | None, radius: float | None, penalty: float | None, adaptive: bool
 ) -> list[UnitBounds]:
@@ -73,7 +57,7 @@ def bound_units(
     sizes, count, found = (1 + adaptive * volatility(design)) ** _ADAPTATION, design.n_donors, []
     # Units with the same donors and periods share an ellipsoid, and come one after another.
     shape: _Shape | None = None
-    for unit, (observed, usable) in enumerate(zip(design.observed, design.usable, strict=True)):
+    for unit, (observed, usable) in enumerate(zip(design.observed, design.fit_cells, strict=True)):
         rows, cells = design.donors_of(unit), (usable, design.treated[unit], ~np.isnan(observed))
         key = b"".join(part.tobytes() for part in (rows, *cells))
         if len(rows) < 2 and (radius is None or penalty is None):

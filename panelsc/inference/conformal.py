@@ -5,7 +5,7 @@ too, and their residuals are ranked among all cyclic shifts of the residuals.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -17,9 +17,9 @@ from panelsc.errors import PanelSCError, show_all
 from panelsc.fitting.declarations import freeze
 from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.refits import remark_on_warnings
-from panelsc.fitting.route import DesignFit, estimate
-from panelsc.inference.bounds import conformal_rank
+from panelsc.fitting.route import DesignFit, fit_design
 from panelsc.inference.intervals import Limits
+from panelsc.inference.placebos.calibration import conformal_rank
 from panelsc.options import check_choice, read_count
 from panelsc.parallel import run_tasks
 from panelsc.solvers.low_rank.additive import TWO_WAY
@@ -74,7 +74,7 @@ class ConformalTest:
     ) -> "ConformalTest":
         can, design = estimator.capabilities, panel.design
         if not can.conformal or (
-            can.predictors and design.covariates.predictors and not can.conformal_predictors
+            can.predictors and design.variables.predictors and not can.conformal_predictors
         ):
             subject = repr(estimator.name) + (" with predictors" if can.conformal else "")
             raise PanelSCError(
@@ -85,12 +85,12 @@ class ConformalTest:
             raise PanelSCError(
                 "The conformal test needs one treatment date. Use the default method."
             )
-        if design.covariates.bundle is not None and not jointly:
+        if design.variables.n_outcomes > 1 and not jointly:
             raise PanelSCError(
                 "With several outcomes, a refit on the treated periods needs a null for each of "
                 "them. Use the default method, or the joint result's conformal_test()."
             )
-        if design.pools is not None:
+        if design.roles.have_own_pools:
             raise PanelSCError("The conformal test needs one donor pool. Use the default method.")
         remarks = {}
         if len(design.treated) > 1:
@@ -102,33 +102,35 @@ class ConformalTest:
                 )
             design = design.with_mean_target()
             panel = panel.with_design(design)
-            fitted = estimate(estimator, panel)
+            fitted = fit_design(estimator, panel)
             remarks |= remark_on_warnings([fitted.warnings], "fits of the treated units' mean")
         gaps = (design.observed - fitted.counterfactual)[0]
-        used = np.flatnonzero(design.usable[0] & ~np.isnan(gaps) | design.treated[0])
+        used = np.flatnonzero(design.fit_cells[0] & ~np.isnan(gaps) | design.treated[0])
         if can.covariates:
-            panel = panel.with_design(replace(design, covariates=design.covariates.filled()))
+            panel = panel.with_design(design.with_covariates_filled())
         frozen = freeze(estimator, fitted.fits[0].tuning)
         return cls(frozen, panel.with_periods(used), gaps[used], remarks)
 
     def pvalues(self, effects: Floats) -> tuple[Floats, dict[str, str]]:
         """For `effects` in the treated periods: a p-value for each alone, then the joint one."""
         warnings: _Warnings = []
-        return self._pvalues(effects, warnings), self._remarks(warnings)
+        return self._pvalues(effects, warnings), self.remarks_with(warnings)
 
     def limits(self, alpha: float, n_jobs: int | None) -> Limits:
         conformal_rank(int(np.sum(~self._post)), alpha, "fit periods")
-        found = run_tasks(partial(self._invert, alpha), self._sets(), n_jobs, "Conformal intervals")
+        found = run_tasks(
+            partial(self._invert, alpha), self.period_sets(), n_jobs, "Conformal intervals"
+        )
         lower, upper = np.array([ends for ends, _ in found]).T
         warnings = [one for _, some in found for one in some]
         pvalues = self._pvalues(np.zeros(len(lower) - 1), warnings)
-        return Limits(lower, upper, pvalues=pvalues, remarks=self._remarks(warnings))
+        return Limits(lower, upper, pvalues=pvalues, remarks=self.remarks_with(warnings))
 
     @property
     def _post(self) -> np.ndarray:
         return self.panel.design.treated[0]
 
-    def _remarks(self, warnings: _Warnings) -> dict[str, str]:
+    def remarks_with(self, warnings: _Warnings) -> dict[str, str]:
         return {**self.remarks, **remark_on_warnings(warnings, "conformal fits")}
 
     def _pvalues(self, effects: Floats, warnings: _Warnings) -> Floats:
@@ -136,17 +138,17 @@ class ConformalTest:
         nulls[self._post] = effects
         return np.array(
             [
-                self._test(self._with(one), nulls[one], warnings)[0] if len(one) else np.nan
-                for one in self._sets()
+                self._test(self.restricted_to(one), nulls[one], warnings)[0] if len(one) else np.nan
+                for one in self.period_sets()
             ]
         )
 
-    def _sets(self) -> list[Ints]:
+    def period_sets(self) -> list[Ints]:
         """Each treated period, then all of them, less those without an outcome."""
         post = np.flatnonzero(self._post)
         return [periods[~np.isnan(self.gaps[periods])] for periods in (*post[:, None], post)]
 
-    def _with(self, periods: Ints) -> Panel:
+    def restricted_to(self, periods: Ints) -> Panel:
         """The fit periods and some treated ones, and the donors that are seen in any of them."""
         panel = self.panel.with_periods(np.union1d(np.flatnonzero(~self._post), periods))
         seen = np.flatnonzero(~np.isnan(panel.design.outcomes).all(axis=1))
@@ -156,21 +158,18 @@ class ConformalTest:
         self, panel: Panel, effects: Floats | float, warnings: _Warnings
     ) -> tuple[float, float]:
         """The p-value of the treated periods' total absolute residual, and their mean residual."""
-        residuals, places = (
-            self._residuals(panel, effects, warnings),
-            np.flatnonzero(panel.design.treated[0]),
-        )
-        return rank_residuals(np.abs(residuals), places, self.shuffles), float(
-            residuals[places].mean()
-        )
+        residuals = self.residuals(panel, effects, warnings)
+        places = np.flatnonzero(panel.design.treated[0])
+        pvalue = rank_residuals(np.abs(residuals), places, self.shuffles)
+        return pvalue, float(residuals[places].mean())
 
-    def _residuals(self, panel: Panel, effects: Floats | float, warnings: _Warnings) -> Floats:
+    def residuals(self, panel: Panel, effects: Floats | float, warnings: _Warnings) -> Floats:
         design = panel.design
         outcomes, places = design.outcomes.copy(), np.flatnonzero(design.treated[0])
         outcomes[-1, places] -= effects
-        none = np.zeros_like(design.treated)
-        null = replace(design, outcomes=outcomes, treated=none, fit_periods=~none[0])
-        fitted = estimate(self.estimator, panel.with_design(null))
+        none = np.zeros_like(design.roles.estimate)
+        null = design.with_outcomes(outcomes).with_roles(estimate=none, fit=~none)
+        fitted = fit_design(self.estimator, panel.with_design(null))
         warnings.append(fitted.warnings)
         residuals = outcomes[-1] - fitted.counterfactual[0]
         residuals[np.abs(residuals) <= ROUNDING * np.abs(outcomes[-1]).max()] = 0
@@ -181,7 +180,7 @@ class ConformalTest:
         warnings: _Warnings = []
         if not len(periods):
             return (np.nan, np.nan), warnings
-        panel, level = self._collapse(self._with(periods)), alpha + 1e-12
+        panel, level = self._collapse(self.restricted_to(periods)), alpha + 1e-12
         centre = float(self.gaps[periods].mean())
         for _ in range(100):
             pvalue, residual = self._test(panel, centre, warnings)
@@ -207,10 +206,11 @@ class ConformalTest:
             is_seen = ~np.isnan(after[:-1]).all(axis=1, keepdims=True)
             filled = _fill_donors(design, self.estimator.capabilities.covariates)
             after[:-1] = np.where(is_seen, filled[:, post], np.nan)
-        single.design.outcomes[:, -1] = after.mean(axis=1)
-        terms, values = single.design.covariates, design.covariates.values.copy()
-        values[:, :, terms.periods[-1]] = values[:, :, design.covariates.periods[post]].mean(axis=2)
-        return single.with_design(replace(single.design, covariates=replace(terms, values=values)))
+        cells = {term.variable: design.read(term.variable) for term in design.variables.bare}
+        means = {variable: one[:, post].mean(axis=1) for variable, one in cells.items()}
+        means[design.variables.outcome] = after.mean(axis=1)
+        cells = {one: np.column_stack([design.read(one)[:, ~post], means[one]]) for one in means}
+        return single.with_design(single.design.with_values(cells))
 
 
 def joint_pvalues(tests: Sequence[ConformalTest]) -> tuple[Floats, dict[str, str]]:
@@ -219,19 +219,19 @@ def joint_pvalues(tests: Sequence[ConformalTest]) -> tuple[Floats, dict[str, str
     if any(np.isnan(test.gaps).any() for test in tests):
         raise PanelSCError("The joint conformal test needs every outcome in every treated period.")
     pvalues = []
-    for periods in tests[0]._sets():
-        panels = [test._with(periods) for test in tests]
+    for periods in tests[0].period_sets():
+        panels = [test.restricted_to(periods) for test in tests]
         residuals = [
-            test._residuals(one, 0, warnings) for test, one in zip(tests, panels, strict=True)
+            test.residuals(one, 0, warnings) for test, one in zip(tests, panels, strict=True)
         ]
         places = np.flatnonzero(panels[0].design.treated[0])
         pvalues.append(rank_residuals(np.abs(residuals).sum(axis=0), places, tests[0].shuffles))
-    return np.array(pvalues), tests[0]._remarks(warnings)
+    return np.array(pvalues), tests[0].remarks_with(warnings)
 
 
 def _fill_donors(design: Design, use_covariates: bool) -> Floats:
     """Holes filled from a low-rank fit to what any covariates leave."""
-    donors, values = design.donors, design.covariates.varying()[:, : design.n_donors]
+    donors, values = design.donors, design.covariates[:, : design.n_donors]
     if not (use_covariates and len(values)):
         return fill_holes(donors)[0]
     explained = TWO_WAY.covariate_fit(donors, values, ~np.isnan(donors))

@@ -6,12 +6,12 @@ from panelsc.arrays import Floats
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.fitting.protocol import Estimator
-from panelsc.fitting.route import DesignFit, estimate
+from panelsc.fitting.route import DesignFit
 from panelsc.inference.intervals import spread
-from panelsc.study.effects import Timeline, means_of_seen
+from panelsc.study.averages import Timeline
 
 
-def fixed_jackknife_errors(estimator: Estimator, panel: Panel) -> Floats:
+def fixed_jackknife_errors(estimator: Estimator, panel: Panel, fitted: DesignFit) -> Floats:
     """For the effect at each post step, then for the ATT."""
     design, timeline = panel.design, Timeline(panel.design)
     if len(design.treated) < 2:
@@ -19,8 +19,6 @@ def fixed_jackknife_errors(estimator: Estimator, panel: Panel) -> Floats:
             "The jackknife needs at least two treated units: with one, it cannot see that unit's "
             "own noise. Use the default method."
         )
-    # Fitted afresh, since a stored fit may be older than the fields that this reads.
-    fitted = estimate(estimator, panel)
     if fitted.weights is None or not np.allclose(fitted.weights.sum(axis=1), 1):
         raise _not_an_average(estimator)
     if np.isclose(fitted.weights, 1).any():
@@ -31,17 +29,14 @@ def fixed_jackknife_errors(estimator: Estimator, panel: Panel) -> Floats:
     synthetic = np.array(
         [weights @ paths for weights, paths in zip(fitted.weights, donors, strict=True)]
     )
-    values = np.empty((len(design.outcomes), timeline.post.sum() + 1))
+    values = np.empty((len(design.units), timeline.post.sum() + 1))
     for row, found in enumerate(values):
-        gaps = own - synthetic
-        if row < fitted.weights.shape[1]:
-            share, lost = fitted.weights[:, row, None], np.array([paths[row] for paths in donors])
-            gaps = own - (synthetic - share * lost) / (1 - share)
+        share, lost = fitted.weights[:, row, None], np.array([paths[row] for paths in donors])
+        gaps = own - (synthetic - share * lost) / (1 - share)
         if row >= design.n_donors:
             gaps[row - design.n_donors] = np.nan
-        found[:-1] = timeline.average(gaps, ~np.isnan(gaps))[timeline.post]
-        found[-1] = means_of_seen(gaps[design.treated], timeline.att_weights(design.treated))
-    has_several = np.append(timeline.count(~np.isnan(own))[timeline.post] > 1, True)
+        found[:] = timeline.estimates(gaps)
+    has_several = np.append(timeline.after.n_cells(~np.isnan(own)) > 1, True)
     return np.where(has_several, np.sqrt(len(values) - 1) * spread(values), np.nan)
 
 
@@ -53,38 +48,32 @@ def _net_paths(
     assert weights is not None
     gaps, count = design.observed - fitted.counterfactual, design.n_donors
     own, donors = design.observed.copy(), [np.empty(0)] * len(gaps)
-    for index, (group, fit) in enumerate(zip(fitted.groups, fitted.fits, strict=True)):
-        outcomes, periods = design.outcomes.copy(), fit.counterfactual.shape[1]
+    for (group, pool, periods), fit in zip(fitted.comparisons, fitted.fits, strict=True):
+        outcomes = design.outcomes.copy()
         if fit.explained is not None:
-            pool = np.arange(count) if fitted.pools is None else fitted.pools[index]
             outcomes[np.append(pool, count + group), :periods] -= fit.explained
         net_by_baseline: dict[bytes, Floats] = {}
         for unit in group:
-            declared = (
-                []
-                if fit.baseline is None
-                else [np.pad(fit.baseline, (0, len(gaps[unit]) - periods))]
-            )
             cohort = group[design.starts[group] == design.starts[unit]]
-            for baseline in declared or [
-                0.0 * design.usable[unit],
-                design.usable[unit] / design.usable[unit].sum(),
-            ]:
+            baselines = [
+                share * design.fit_cells[unit] / design.fit_cells[unit].sum() for share in (0, 1)
+            ]
+            if fit.baseline is not None:
+                baselines = [np.pad(fit.baseline, (0, len(gaps[unit]) - periods))]
+            for baseline in baselines:
                 if baseline.tobytes() not in net_by_baseline:
                     net = np.nan_to_num(outcomes)
                     net_by_baseline[baseline.tobytes()] = net - (net @ baseline)[:, None]
                 net = net_by_baseline[baseline.tobytes()]
-                rebuilt = net[count + cohort] - weights[cohort] @ net[: weights.shape[1]]
+                rebuilt = net[count + cohort] - weights[cohort] @ net
                 # A pooled fit shares out its cohort's gap in its own way, so compare the mean.
-                error = np.average(rebuilt - gaps[cohort], 0, design.unit_sizes[cohort])[
-                    design.treated[unit]
-                ]
-                if not (np.abs(error) > 1e-8 * np.abs(net).max()).any():
+                error = np.average(rebuilt - gaps[cohort], 0, design.unit_weights[cohort])
+                if not (np.abs(error[design.treated[unit]]) > 1e-8 * np.abs(net).max()).any():
                     break
             else:
                 raise _not_an_average(estimator)
             own[unit] = np.where(np.isnan(own[unit]), np.nan, net[count + unit])
-            donors[unit] = net[: weights.shape[1]]
+            donors[unit] = net
     return own, donors
 
 

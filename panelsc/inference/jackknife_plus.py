@@ -1,6 +1,5 @@
 """augsynth's jackknife+ over time (Barber, Candes, Ramdas and Tibshirani 2021)."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,10 +8,11 @@ from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.fitting.declarations import freeze
 from panelsc.fitting.protocol import Estimator
-from panelsc.fitting.refits import refit_each
+from panelsc.fitting.refits import Refit, refit, refit_each
 from panelsc.fitting.route import DesignFit
 from panelsc.inference.intervals import Limits, estimates
-from panelsc.study.effects import Timeline, measure_one
+from panelsc.study.averages import Timeline
+from panelsc.study.effects import measure
 
 
 def jackknife_plus_limits(
@@ -33,11 +33,11 @@ def jackknife_plus_limits(
     if len(fitted.fits) == 1:
         estimator = freeze(estimator, fitted.fits[0].tuning)
     periods = np.flatnonzero(
-        (design.usable & ~design.after_start & ~np.isnan(design.observed)).any(axis=0)
+        (design.fit_cells & ~design.after_start & ~np.isnan(design.observed)).any(axis=0)
     )
-    build = partial(_without_period, panel)
-    fits, remarks = refit_each(estimator, build, list(periods), "Jackknife+", n_jobs, need_all=True)
-    runs = [measure_one(design, fit, timeline) for fit in fits.values()]
+    task = partial(_refit_without, estimator, panel)
+    fits, remarks = refit_each(task, list(periods), "Jackknife+", n_jobs, need_all=True)
+    runs = measure(timeline, design.observed, list(fits.values()))
     errors = np.abs([[run.gaps[period]] for run, period in zip(runs, periods, strict=True)])
     effects = np.array([estimates(run, timeline.post) for run in runs])
     if conservative:
@@ -47,6 +47,7 @@ def jackknife_plus_limits(
     return Limits(lower, np.quantile(effects + errors, 1 - alpha / 2, axis=0), remarks=remarks)
 
 
-def _without_period(panel: Panel, period: int) -> Panel:
-    kept = panel.design.fit_periods & (np.arange(len(panel.periods)) != period)
-    return panel.with_design(replace(panel.design, fit_periods=kept))
+def _refit_without(estimator: Estimator, panel: Panel, column: int) -> Refit:
+    fit = panel.design.roles.fit.copy()
+    fit[:, panel.design.periods[column]] = False
+    return refit(estimator, panel.with_design(panel.design.with_roles(fit=fit)))

@@ -9,16 +9,16 @@ from panelsc.fitting.posterior import NormalPosterior, SampledPosterior
 from panelsc.fitting.route import DesignFit
 
 
-def in_fit_order(estimate: DesignFit, treated: Mask) -> Ints:
-    """The treated cells, counted row by row, in the order in which the fits list them."""
-    places = np.cumsum(treated).reshape(treated.shape) - 1
-    return np.concatenate([places[group][treated[group]] for group in estimate.groups])
+def in_fit_order(fitted: DesignFit, treated: Mask) -> Ints:
+    """The treated cells' places among all cells, in the order in which the fits list them."""
+    places = np.arange(treated.size).reshape(treated.shape)
+    return np.concatenate([places[one.targets][treated[one.targets]] for one in fitted.comparisons])
 
 
-def joint_draws(estimate: DesignFit) -> Floats | None:
+def joint_draws(fitted: DesignFit) -> Floats | None:
     """(chains, draws, treated cells), if the fits are sampled. Separate fits are independent."""
     parts = [
-        fit.posterior.draws for fit in estimate.fits if isinstance(fit.posterior, SampledPosterior)
+        fit.posterior.draws for fit in fitted.fits if isinstance(fit.posterior, SampledPosterior)
     ]
     if not parts:
         return None
@@ -30,16 +30,16 @@ def joint_draws(estimate: DesignFit) -> Floats | None:
 
 
 def summarise(
-    estimate: DesignFit, cells: Floats, weights: csr_array, alpha: float
+    fitted: DesignFit, cells: Floats, weights: csr_array, alpha: float
 ) -> tuple[Floats, Floats, Floats]:
     """The standard deviation and central interval of each row of ``weights @ cells``."""
-    draws = joint_draws(estimate)
+    draws = joint_draws(fitted)
     if draws is not None:
         sums = weights @ draws.reshape(-1, draws.shape[2]).T
         lower, upper = np.quantile(sums, [alpha / 2, 1 - alpha / 2], axis=1)
         return sums.std(axis=1, ddof=1), lower, upper
     variances, first = np.zeros(weights.shape[0]), 0
-    for fit in estimate.fits:
+    for fit in fitted.fits:
         assert isinstance(fit.posterior, NormalPosterior)
         block = weights[:, first : first + len(fit.posterior.noise)]
         variances += (

@@ -24,9 +24,9 @@ def prediction_limits(
     can = estimator.capabilities
     if (
         not can.simplex
-        or (can.predictors and design.covariates.predictors)
+        or (can.predictors and design.variables.predictors)
         or len(design.treated) > 1
-        or design.covariates.bundle
+        or design.variables.n_outcomes > 1
     ):
         raise PanelSCError(
             "method='prediction' is for least squares on the simplex "
@@ -34,13 +34,15 @@ def prediction_limits(
             "treated unit. Use the default method."
         )
     assert fit.weights is not None
-    known, post, weights = design.usable[0], design.treated[0], fit.weights[0]
+    known, post, weights = design.fit_cells[0], design.treated[0], fit.weights[0]
     gaps, has_intercept = design.observed[0] - fit.counterfactual[0], can.intercept
     if has_intercept is None:
-        has_intercept = not np.allclose(fit.counterfactual[0], weights @ design.donors, ROUNDING, 0)
+        has_intercept = not np.allclose(
+            fit.counterfactual[0, known], weights @ design.donors[:, known], ROUNDING, 0
+        )
     residuals, seen = gaps[known], ~np.isnan(gaps[post])
     freedom = len(residuals) - (np.count_nonzero(weights > 1e-6) - 1) - has_intercept
-    if freedom < 1 or residuals.std() <= ROUNDING * np.abs(fit.counterfactual).max():
+    if freedom < 1 or residuals.std() <= ROUNDING * np.nanmax(np.abs(fit.counterfactual)):
         raise PanelSCError(
             "method='prediction' needs pre-period residuals, and this fit leaves none. Use "
             "method='placebo'."

@@ -8,20 +8,16 @@ from panelsc.arrays import Floats, Ints
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.fitting.protocol import Estimator
-from panelsc.fitting.refits import refit_each
+from panelsc.fitting.refits import Refit, refit, refit_each
 from panelsc.inference.intervals import spread
-from panelsc.study.effects import Timeline, measure_one
+from panelsc.study.averages import Timeline
 
 Errors = tuple[Floats, dict[str, str]]
 
 
-def with_rows(panel: Panel, rows: Ints) -> Panel:
-    return panel.with_design(panel.design.with_rows(rows))
-
-
 def jackknife_errors(estimator: Estimator, panel: Panel, n_jobs: int | None) -> Errors:
     """The formula needs every deletion, so one that cannot be fitted is an error."""
-    rows = np.arange(len(panel.design.outcomes))
+    rows = np.arange(len(panel.design.units))
     samples = [np.delete(rows, row) for row in rows]
     errors, remarks = _spread(estimator, panel, samples, n_jobs, "jackknife", need_all=True)
     return np.sqrt(len(rows) - 1) * errors, remarks
@@ -31,7 +27,7 @@ def bootstrap_errors(
     estimator: Estimator, panel: Panel, draws: int, seed: int, n_jobs: int | None
 ) -> Errors:
     """Donors and treated units are each drawn from their own kind."""
-    donors, units = panel.design.n_donors, len(panel.design.outcomes)
+    donors, units = panel.design.n_donors, len(panel.design.units)
     generator, is_donor = np.random.default_rng(seed), np.arange(units) < donors
     low, high = np.where(is_donor, 0, donors), np.where(is_donor, donors, units)
     samples = [np.sort(generator.integers(low, high)) for _ in range(draws)]
@@ -52,17 +48,17 @@ def _spread(
             f"The {name} needs at least two treated units and two donors: with one, it cannot "
             "see that unit's own noise. Use the default method."
         )
-    fits, remarks = refit_each(
-        estimator, partial(with_rows, panel), samples, name.capitalize(), n_jobs, need_all=need_all
-    )
-    timeline = Timeline(design)
-    event_times = timeline.event_times[timeline.post]
-    values = np.full((len(fits), len(event_times) + 1), np.nan)
+    task = partial(_refit_rows, estimator, panel)
+    fits, remarks = refit_each(task, samples, name.capitalize(), n_jobs, need_all)
+    steps = Timeline(design).after
+    values = np.full((len(fits), len(steps.labels) + 1), np.nan)
     for row, (index, fit) in zip(values, fits.items(), strict=True):
-        sample = design.with_rows(samples[index])
-        steps = Timeline(sample)
-        effects = measure_one(sample, fit, steps)
-        reached = np.isin(event_times, steps.event_times[steps.post])
-        row[np.append(reached, True)] = np.append(effects.gaps[steps.post], effects.att)
-    units = timeline.total(design.treated & ~np.isnan(design.observed))[timeline.post]
-    return np.where(np.append(units > 1, True), spread(values), np.nan), remarks
+        timeline = Timeline(sample := design.with_rows(samples[index]))
+        reached = np.append(np.isin(steps.labels, timeline.after.labels), True)
+        row[reached] = timeline.estimates(sample.observed - fit.counterfactual)
+    has_several = np.append(steps.n_cells(~np.isnan(design.observed)) > 1, True)
+    return np.where(has_several, spread(values), np.nan), remarks
+
+
+def _refit_rows(estimator: Estimator, panel: Panel, rows: Ints) -> Refit:
+    return refit(estimator, panel.with_design(panel.design.with_rows(rows)))

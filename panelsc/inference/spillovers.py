@@ -8,7 +8,7 @@ from panelsc.arrays import Floats, Ints
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.fitting.protocol import Estimator
-from panelsc.fitting.refits import refit_each
+from panelsc.fitting.refits import Refit, refit, refit_each
 from panelsc.fitting.route import DesignFit
 
 
@@ -20,53 +20,48 @@ def spillover_effects(
     Every unit is fitted on all the others. An effect on one unit then shows in each unit's gap, in
     proportion to its weight there, and least squares sorts the effects out.
     """
-    design, count = panel.design, len(panel.design.outcomes)
+    design, count = panel.design, len(panel.design.units)
     if (
         design.is_staggered
-        or design.pools is not None
+        or design.roles.have_own_pools
         or (design.after_start & ~design.treated).any()
     ):
         raise PanelSCError("spillovers() needs one lasting treatment date, and one donor pool.")
     if fitted.weights is None:
         raise _not_linear(estimator)
-    if (holes := np.isnan(design.outcomes)).any():
+    if (holes := np.isnan(design.outcomes) & design.used).any():
         raise PanelSCError(
             f"spillovers() needs every outcome, and lacks {panel.name_cells(holes)}."
         )
     if len(affected) == count:
         raise PanelSCError("spillovers() needs some unit that cannot have been affected.")
-    fits, remarks = refit_each(
-        estimator,
-        partial(_alone, panel),
-        range(count),
-        "Spillovers",
-        n_jobs,
-        need_all=True,
-        keep_weights=True,
-    )
+    task = partial(_refit_alone, estimator, panel)
+    fits, remarks = refit_each(task, range(count), "Spillovers", n_jobs, need_all=True)
     exposure, gaps = (
         np.eye(count),
         design.outcomes - [fit.counterfactual[0] for fit in fits.values()],
     )
     for row, fit in fits.items():
         exposure[row, np.arange(count) != row] = -np.ravel(np.asarray(fit.weights))[: count - 1]
-    if (
-        np.ptp(exposure @ design.outcomes - gaps, axis=1).max()
-        > 1e-8 * np.abs(design.outcomes).max()
-    ):
+    whole = ~np.isnan(gaps).any(axis=0)
+    outcomes, effects = design.outcomes[:, whole], np.full((len(affected), len(whole)), np.nan)
+    if np.ptp(exposure @ outcomes - gaps[:, whole], axis=1).max() > 1e-8 * np.abs(outcomes).max():
         raise _not_linear(estimator)
-    effects, _, rank, _ = np.linalg.lstsq(exposure[:, affected], gaps, rcond=1e-8)
+    effects[:, whole], _, rank, _ = np.linalg.lstsq(
+        exposure[:, affected], gaps[:, whole], rcond=1e-8
+    )
     if rank < len(affected):
         raise PanelSCError(
             "Some of these units are matched only by each other, so an effect that they share "
             "cannot be seen. Name fewer units."
         )
-    return np.asarray(effects, dtype=float), remarks
+    return effects, remarks
 
 
-def _alone(panel: Panel, row: int) -> Panel:
-    rows = np.arange(len(panel.design.outcomes))
-    return panel.with_design(panel.design.select(np.delete(rows, row), rows[[row]], slice(1)))
+def _refit_alone(estimator: Estimator, panel: Panel, row: int) -> Refit:
+    rows = np.arange(len(panel.design.units))
+    alone = panel.design.reassign(np.delete(rows, row), rows[[row]], rows[:1])
+    return refit(estimator, panel.with_design(alone), keep_weights=True)
 
 
 def _not_linear(estimator: Estimator) -> PanelSCError:

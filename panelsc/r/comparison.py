@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from panelsc.arrays import means_of_seen
 from panelsc.errors import PanelSCError
 from panelsc.estimators.parts.nested_notes import WEIGHT_TOLERANCE
 from panelsc.r.bridge import load_r
 from panelsc.r.script import write_script
 from panelsc.results.base.display import TableDisplay
-from panelsc.study.effects import mean_of_seen
 
 if TYPE_CHECKING:
     from panelsc.results.base.study import FittedStudy
@@ -55,20 +55,20 @@ class RComparison(TableDisplay):
 
 
 def compare_with_r(study: "FittedStudy") -> RComparison:
-    design, fit = study.panel.design, study.estimate.fits[0]
+    design, fit = study.design, study.fit.fits[0]
     v = fit.details["v"].values if "v" in fit.details else np.empty(0)
     with tempfile.TemporaryDirectory() as folder:
         theirs = _run(str(write_script(study, folder)), v)
-    order = np.argsort(design.rows[:-1])
+    order = np.argsort(design.units[:-1])
     weights = np.asarray(study.weights)[order]
-    loss = mean_of_seen(study.effects.gaps[design.usable[0]] ** 2)
+    loss = float(means_of_seen(study.gaps[design.fit_cells] ** 2))
     rows: dict[tuple[str, Any], Any] = {
         ("fit", "att"): (study.effects.att, theirs["att"][0]),
         ("fit", "loss_v"): (loss, theirs["loss_v"][0]),
     }
     if len(v):
         rows["fit", "loss_w"] = fit.details["loss_w"], theirs["loss_w"][0]
-        names = [predictor.name for predictor in design.covariates.predictors]
+        names = [predictor.name for predictor in design.variables.predictors]
         rows |= {("v", name): pair for name, *pair in zip(names, v, theirs["v"], strict=True)}
     donors = study.panel.donors[order]
     rows |= {("w", name): pair for name, *pair in zip(donors, weights, theirs["w"], strict=True)}
@@ -98,7 +98,7 @@ def _run(script: str, v: np.ndarray) -> dict[str, Any]:
 
 
 def _cause(study: "FittedStudy", weights: np.ndarray, theirs_at_v: np.ndarray) -> str:
-    tuning = study.estimate.fits[0].tuning
+    tuning = study.fit.fits[0].tuning
     if tuning.get("v") == "global":
         return "That is expected: v='global' looks for the optimum, and Synth searches locally."
     if tuning.get("solver") != "synth":

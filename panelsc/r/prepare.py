@@ -11,7 +11,7 @@ from panelsc.data.reading.units import locate_units
 from panelsc.errors import PanelSCError, show, show_all, warn
 from panelsc.options import as_list, check_choice, is_whole
 from panelsc.r.named_list import NamedList
-from panelsc.study.variables import OPERATORS, Covariates, Predictor
+from panelsc.study.variables import OPERATORS, aggregate
 from panelsc.text import label
 
 
@@ -171,24 +171,23 @@ def _predictor_matrix(table: LongTable, tag: NamedList) -> pd.DataFrame:
         asked.append((special[0], special[1], special[2]))
     if not asked:
         raise PanelSCError("dataprep needs predictors= or special_predictors=.")
-    values, found = [], []
+    values, names = [], []
     for index, (column, periods, operator) in enumerate(asked):
         name = _column(table.frame, column)
         check_choice("The operator", operator, OPERATORS)
-        values.append(table.to_grid(table.numbers(name)))
         window = table.periods.locate_all(periods, f"The predictor {name}")
+        values.append(aggregate(table.to_grid(table.numbers(name))[:, window], operator))
         if index >= ordinary:
             ends = table.periods.labels[sorted({window[0], window[-1]})]
             name = ".".join(["special", name, *map(label, ends)])
-        found.append(Predictor(name, index, tuple(window), operator))
-    matrix = Covariates(np.array(values), np.arange(len(table.periods))).aggregate(tuple(found), 0)
-    for predictor, row in zip(found, np.isnan(matrix), strict=True):
+        names.append(name)
+    for name, row in zip(names, np.isnan(values), strict=True):
         if row.any():
             raise PanelSCError(
-                f"The predictor {predictor.name} is missing over its whole window for "
+                f"The predictor {name} is missing over its whole window for "
                 f"{show_all(table.units[row])}."
             )
-    return pd.DataFrame(matrix, [predictor.name for predictor in found], table.units)
+    return pd.DataFrame(np.array(values), names, table.units)
 
 
 def _check_complete(outcomes: pd.DataFrame, periods: Ints, table: LongTable, name: str) -> None:

@@ -65,60 +65,64 @@ cat("ATT:", format(att, digits = 7), "\\n")
 
 
 def write_script(study: "FittedStudy", folder: str | PathLike[str]) -> Path:
-    panel, design, covariates = study.panel, study.panel.design, study.panel.design.covariates
-    if not isinstance(study.estimator, Classic) or len(design.treated) > 1 or covariates.bundle:
+    panel, design, variables = study.panel, study.design, study.design.variables
+    if (
+        not isinstance(study.estimator, Classic)
+        or len(design.roles) > 1
+        or variables.n_outcomes > 1
+    ):
         raise PanelSCError("R's Synth has only the 'classic' method, for one unit and one outcome.")
     if study.estimator.bias_correction:
         raise PanelSCError("R's Synth has no bias correction.")
     if design.n_donors < 2:
         raise PanelSCError("R's Synth needs at least two donors.")
     times = _time_numbers(panel)
-    fitted = covariates.periods[design.usable[0]]
-    columns = [f"x{index + 1}" for index in range(len(covariates.values))]
+    numbers, periods = np.argsort(np.argsort(design.units)) + 1, times[design.periods]
+    columns = ["y", *(f"x{index}" for index in range(1, len(variables.values)))]
 
     def special(predictors: Iterable[Predictor]) -> str:
         rows = (
-            f'  list("{[*columns, "y"][one.variable]}", '
-            f'{_vector(times[covariates.window(one, design.onsets[0])])}, "{one.operator}")'
+            f'  list("{columns[one.variable]}", '
+            f'{_vector(times[one.periods(design.roles.starts[0])])}, "{one.operator}")'
             for one in predictors
         )
         return "list(\n" + ",\n".join(rows) + "\n)"
 
     _check_variation(design)
-    predictors = covariates.predictors or [
-        Predictor(label(panel.covariate_periods.labels[period]), -1, (period,))
-        for period in covariates.periods[_telling_periods(design)]
+    predictors = variables.predictors or [
+        Predictor(label(panel.calendar.labels[period]), 0, (period,))
+        for period in design.periods[_telling_periods(design)]
     ]
     v = _fixed_v(study)
     if v is not None:
         call = f"fit <- synth(prepared, custom.v = {_vector(v)})"
-    elif covariates.training:
-        call = f"training <- synth(prepare({special(covariates.training)}))\n"
+    elif variables.training:
+        call = f"training <- synth(prepare({special(variables.training)}))\n"
         call += "fit <- synth(prepared, custom.v = as.numeric(training$solution.v))"
     else:
         call = "fit <- synth(prepared)"
     script = _SCRIPT.substitute(
-        treated=design.rows[-1] + 1,
-        controls=_vector(np.sort(design.rows[:-1]) + 1),
-        fitted=_vector(times[fitted]),
-        plotted=_vector(times[covariates.periods[~np.isnan(design.observed[0])]]),
-        post=_vector(times[covariates.periods[design.treated[0]]]),
+        treated=numbers[-1],
+        controls=_vector(np.sort(numbers[:-1])),
+        fitted=_vector(periods[design.fit_cells[0]]),
+        plotted=_vector(periods[~np.isnan(design.outcomes).any(axis=0)]),
+        post=_vector(periods[design.treated[0]]),
         predictors=special(predictors),
         call=call,
     )
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    _write_panel(folder / "panel.csv", panel, times, columns)
-    _write_names(folder / "units.csv", panel.units)
+    _write_panel(folder / "panel.csv", design, times, columns)
+    _write_names(folder / "units.csv", panel.sorted_labels(design.units))
     _write_names(folder / "predictors.csv", [predictor.name for predictor in predictors])
-    _write_names(folder / "periods.csv", panel.covariate_periods.labels, times)
+    _write_names(folder / "periods.csv", panel.calendar.labels, times)
     (folder / "synth.R").write_text(script, encoding="utf-8")
     return folder / "synth.R"
 
 
 def _telling_periods(design: Design) -> Mask:
     """Synth refuses a fit period in which the donors are all alike. It moves no weight anyway."""
-    return design.usable[0] & _varies(design.donors.T)
+    return design.fit_cells[0] & _varies(design.donors.T)
 
 
 def _varies(rows: Floats) -> Mask:
@@ -126,8 +130,10 @@ def _varies(rows: Floats) -> Mask:
 
 
 def _check_variation(design: Design) -> None:
-    predictors = design.covariates.predictors + design.covariates.training
-    values = design.covariates.aggregate(predictors, design.onsets[0])[:, :-1]
+    predictors = design.variables.predictors + design.variables.training
+    values = design.variables.aggregate(
+        predictors, design.assignment.donors, design.roles.starts[0]
+    )
     if alike := [one.name for one, ok in zip(predictors, _varies(values), strict=True) if not ok]:
         raise PanelSCError(
             f"R's Synth refuses a predictor that is the same for every donor: {', '.join(alike)}."
@@ -138,7 +144,7 @@ def _check_variation(design: Design) -> None:
 
 def _fixed_v(study: "FittedStudy") -> Floats | None:
     """The V to hand to R, or None if R is to search for its own."""
-    fit, design = study.estimate.fits[0], study.panel.design
+    fit, design = study.fit.fits[0], study.design
     if "v" in fit.details:
         return None if fit.tuning["v"] in ("synth", "global") else fit.details["v"].values
     # Synth divides each predictor by its standard deviation, which these weights undo.
@@ -148,7 +154,7 @@ def _fixed_v(study: "FittedStudy") -> Floats | None:
 
 def _time_numbers(panel: "Panel") -> np.ndarray:
     """The periods themselves if they are whole numbers, else a count from 1."""
-    points = panel.covariate_periods.points
+    points = panel.calendar.points
     if points.dtype.kind == "f" and (points % 1 == 0).all() and np.abs(points).max() < 1e5:
         return points.astype(int)
     return np.arange(1, len(points) + 1)
@@ -162,17 +168,13 @@ def _vector(values: np.ndarray) -> str:
     return parts[0] if len(parts) == 1 else f"c({', '.join(parts)})"
 
 
-def _write_panel(path: Path, panel: "Panel", times: np.ndarray, columns: list[str]) -> None:
-    design, covariates = panel.design, panel.design.covariates
-    outcomes = np.full(covariates.values.shape[1:], np.nan)
-    outcomes[:, covariates.periods] = design.outcomes
-    cells = np.dstack([outcomes, *covariates.values])
+def _write_panel(path: Path, design: Design, times: np.ndarray, columns: list[str]) -> None:
     rows = (
-        [design.rows[row] + 1, time, *("NA" if np.isnan(value) else value for value in values)]
-        for row in np.argsort(design.rows)
-        for time, values in zip(times, cells[row].tolist(), strict=True)
+        [number, time, *("NA" if np.isnan(value) else value for value in values)]
+        for number, unit in enumerate(np.sort(design.units), 1)
+        for time, values in zip(times, design.variables.values[:, unit].T.tolist(), strict=True)
     )
-    _write_csv(path, ["unit", "time", "y", *columns], rows)
+    _write_csv(path, ["unit", "time", *columns], rows)
 
 
 def _write_names(path: Path, names: Sequence[object], numbers: np.ndarray | None = None) -> None:

@@ -26,20 +26,23 @@ _COLOURS = (ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _DASHES: tuple[Any, ...] = ("--", "-.", ":", (0, (6, 1)), (0, (3, 1, 1, 1, 1, 1)))
 
 
+def share_outcomes(named: Mapping[Any, Paths]) -> bool:
+    """Whether each observed path is a part of the longest, as that of a shorter horizon is."""
+    whole = max(named.values(), key=lambda paths: len(paths.times))
+    return all(
+        np.array_equal(whole.observed[np.isin(whole.times, paths.times)], paths.observed, True)
+        for paths in named.values()
+    )
+
+
 def plot_overlay(named: Mapping[Any, Paths], kind: str, ax: Axes | None) -> Axes:
-    first = next(iter(named.values()))
-    for paths in named.values():
-        if paths.times.dtype != first.times.dtype or not (
-            kind == "gaps"
-            or (
-                np.array_equal(paths.times, first.times)
-                and np.array_equal(paths.observed, first.observed, equal_nan=True)
-            )
-        ):
-            raise PanelSCError(
-                "These results differ in their observed outcomes or kind of time, so they cannot "
-                "share a plot of paths. If only the outcomes differ, use kind='gaps'."
-            )
+    first = max(named.values(), key=lambda paths: len(paths.times))
+    have_one_time = all(paths.times.dtype == first.times.dtype for paths in named.values())
+    if not (have_one_time and (kind == "gaps" or share_outcomes(named))):
+        raise PanelSCError(
+            "These results differ in their observed outcomes or kind of time, so they cannot "
+            "share a plot of paths. If only the outcomes differ, use kind='gaps'."
+        )
     ax, times = time_axes(first, ax, ("" if kind == "path" else "Gap in ") + first.outcome_name)
     if kind == "path":
         ax.plot(times, first.observed, color=INK, label=literal(first.treated_name))

@@ -1,18 +1,19 @@
-"""The ATT's standard error, interval and p-value as every table shows them: from one test."""
+"""What every table shows of a result: the ATT's error, interval and p-value, and its scope."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from panelsc.errors import PanelSCError
-from panelsc.results.base.placebo_cache import PlaceboOptions
-
-if TYPE_CHECKING:
-    from panelsc.results.fitted import Results
+from panelsc.results.analyses.interval import Interval
+from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
+from panelsc.results.base.study import FittedStudy
+from panelsc.text import label
 
 
 class AttInference(NamedTuple):
-    """NaN where the study cannot give a number, with the reason among the `notes`."""
+    """All from one test. NaN where there is no number, with the reason among the `notes`."""
 
     se: float = np.nan
     lower: float = np.nan
@@ -22,29 +23,42 @@ class AttInference(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def has_placebo_inference(results: "Results") -> bool:
+def has_placebo_inference(study: FittedStudy) -> bool:
     """Slow methods are not refitted unasked, and report their posterior instead."""
-    return (
-        not results.estimator.capabilities.slow or results._study.estimate.fits[0].posterior is None
-    )
+    return not study.estimator.capabilities.slow or study.fit.fits[0].posterior is None
 
 
-def reported(results: "Results", alpha: float, effort: PlaceboOptions) -> AttInference:
-    method = "adaptive" if has_placebo_inference(results) else "posterior"
-    return verdict(results, alpha, effort, method)
+def default_inference(cache: PlaceboCache, alpha: float, options: PlaceboOptions) -> AttInference:
+    method = "adaptive" if has_placebo_inference(cache.study) else "posterior"
+    return att_inference(cache, alpha, options, method)
 
 
-def verdict(
-    results: "Results", alpha: float, effort: PlaceboOptions, method: str = "adaptive"
+def att_inference(
+    cache: PlaceboCache, alpha: float, options: PlaceboOptions, method: str = "adaptive"
 ) -> AttInference:
     try:
         # Every sample reaches 5%, and neither the error nor the p-value depends on alpha.
-        found = results.conf_int(max(alpha, 0.05), method, **effort.options)
+        found = Interval.compute(cache, options, max(alpha, 0.05), method)
     except PanelSCError as error:
         return AttInference(notes=(f"No interval. {error}",))
     se, pvalue = (np.nan if one is None else one for one in (found.se, found.pvalue))
     try:
-        ends, notes = results.conf_int(alpha, method, **effort.options).att, found.notes
+        ends, notes = Interval.compute(cache, options, alpha, method).att, found.notes
     except PanelSCError as error:
         ends, notes = (np.nan, np.nan), (f"No interval. {error}",)
     return AttInference(se, *ends, pvalue, method, notes)
+
+
+def notes_on_scope(studies: Mapping[Any, FittedStudy]) -> list[str]:
+    """What a method took from the data, and whether the estimates cover the same periods."""
+    notes, spans = list[str](), dict[str, list[str]]()
+    for name, study in studies.items():
+        notes += [f"{label(name)}: {text}" for text in study.panel.remarks.values()]
+        spans.setdefault(study.treated_span, []).append(label(name))
+    if len(spans) > 1:
+        listed = "; ".join(f"{span} for {', '.join(names)}" for span, names in spans.items())
+        notes.append(
+            f"These estimates cover different periods: {listed}. Where only their ends differ, "
+            "one horizon= for all makes them comparable."
+        )
+    return notes

@@ -8,7 +8,7 @@ import pandas as pd
 
 from panelsc.errors import PanelSCError, show
 from panelsc.options import as_list, check_alpha, check_choice, check_flag
-from panelsc.results.att_inference import reported
+from panelsc.results.att_inference import default_inference, notes_on_scope
 from panelsc.results.base.placebo_cache import PlaceboOptions
 from panelsc.results.base.result import Result
 from panelsc.results.fitted import Results
@@ -29,7 +29,7 @@ class Comparison(Result):
     alpha : float
         One less the level of the intervals.
     notes : tuple of str
-        The reason for each cell that is empty or differently made.
+        The reason for each cell that is empty or differently made, and any difference in periods.
 
     Examples
     --------
@@ -136,9 +136,8 @@ class Comparison(Result):
         from panelsc.report.comparison_plots import plot_overlay
 
         check_choice("kind", kind, ("path", "gaps"))
-        return plot_overlay(
-            {name: one._study.paths for name, one in self._results.items()}, kind, ax
-        )
+        paths = {name: Results.cache_of(one).study.paths for name, one in self._results.items()}
+        return plot_overlay(paths, kind, ax)
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -215,21 +214,23 @@ def compare(
     {'SC': -19.5, 'SDID': -15.6}
     """
     check_alpha(alpha)
-    effort = PlaceboOptions.read(max_placebos, 0, n_jobs)
+    options = PlaceboOptions.read(max_placebos, 0, n_jobs)
     check_flag("inference", inference)
     named, notes, rows = _name(results), list[str](), dict[Any, dict[str, Any]]()
     for name, one in named.items():
-        panel = one._study.panel
+        cache = Results.cache_of(one)
+        panel = cache.study.panel
         rows[name] = {"att": one.att}
         if inference:
-            found = reported(one, alpha, effort)
+            found = default_inference(cache, alpha, options)
             rows[name] |= {"lower": found.lower, "upper": found.upper, "interval": found.method}
             rows[name] |= {"pvalue": found.pvalue, "se": found.se}
             notes += [f"{label(name)}: {text}" for text in found.notes]
         rows[name] |= {"pre_rmspe": one.pre_rmspe, "post_rmspe": one.post_rmspe}
         rows[name] |= {"method": one.method, "outcome": panel.outcome}
         rows[name] |= {"treated": len(panel.treated), "donors": len(panel.donors)}
-        notes += [f"{label(name)}: {text}" for text in one._study.warnings]
+        notes += [f"{label(name)}: {text}" for text in cache.study.warnings]
+    notes += notes_on_scope({name: Results.cache_of(one).study for name, one in named.items()})
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), tupleize_cols=False))
     return Comparison(named, table, alpha, tuple(notes))
 

@@ -10,9 +10,9 @@ from panelsc.report.cell_map import KINDS, plot_cells
 def draw_design(panel: Panel, ax: Axes | None) -> Axes:
     design, code = panel.design, list(KINDS).index
     donors = np.tile(np.where(design.used, code("Donor"), code("Not used")), (design.n_donors, 1))
-    own = np.where(design.usable, code("Untreated"), code("Not used"))
+    own = np.where(design.fit_cells, code("Untreated"), code("Not used"))
     cells = np.vstack([donors, np.where(design.treated, code("Treated"), own)])
     cells[np.isnan(design.outcomes)] = code("Missing")
     starts = np.append(np.full(design.n_donors, cells.shape[1]), design.starts)
-    order = np.lexsort([design.rows, starts])
-    return plot_cells(cells[order], panel.units[design.rows[order]], panel.periods.labels, ax)
+    order = np.lexsort([design.units, starts])
+    return plot_cells(cells[order], panel.units[order], panel.periods.labels, ax)

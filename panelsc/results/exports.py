@@ -2,74 +2,76 @@
 
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelsc.errors import warn
 from panelsc.options import check_alpha
-from panelsc.results.att_inference import reported
-from panelsc.results.base.placebo_cache import PlaceboOptions
+from panelsc.results.att_inference import default_inference
+from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
+from panelsc.results.base.result import Result
 from panelsc.results.base.study import FittedStudy
 
-if TYPE_CHECKING:
-    from panelsc.results.fitted import Results
+STATISTICS = {
+    "N": "Observations",
+    "donors": "Donors",
+    "pre_rmspe": "Pre RMSPE",
+    "method": "Method",
+    "periods": "Periods estimated",
+}
 
-STATISTICS = {"N": "Observations", "donors": "Donors", "pre_rmspe": "Pre RMSPE", "method": "Method"}
 
-
-def coefficient_table(results: "Results", effort: PlaceboOptions) -> pd.DataFrame:
-    found = reported(results, 0.05, effort)
+def coefficient_table(cache: PlaceboCache, options: PlaceboOptions) -> pd.DataFrame:
+    found, att = default_inference(cache, 0.05, options), cache.study.effects.att
     if np.isnan(found.se):
         warn(" ".join(found.notes))
     with np.errstate(divide="ignore", invalid="ignore"):
-        row = {"b": results.att, "se": found.se, "t": np.divide(results.att, found.se)}
+        row = {"b": att, "se": found.se, "t": np.divide(att, found.se)}
     row |= {"p": found.pvalue, "ci95l": found.lower, "ci95u": found.upper}
     return pd.DataFrame(row, index=pd.Index(["ATT"], name="Coefficient"))
 
 
+def default_statistics(study: FittedStudy) -> list[str]:
+    """The periods are named if a horizon cuts some unit's short."""
+    return [key for key in STATISTICS if key != "periods" or study.design.past_horizon.any()]
+
+
 def statistic(study: FittedStudy, key: str) -> Any:
-    design = study.panel.design
+    design = study.design
     return {
         "N": int(np.sum(~np.isnan(design.donors)) + np.sum(~np.isnan(design.observed))),
         "donors": design.n_donors,
         "pre_rmspe": study.effects.pre_rmspe,
         "method": study.estimator.name,
+        "periods": study.treated_span,
     }.get(key)
 
 
 @dataclass(frozen=True, eq=False)
-class StatsmodelsView:
+class StatsmodelsView(Result):
     """The attributes that statsmodels' `summary_col` reads."""
 
-    results: "Results"
+    results: Any
     params: pd.Series
     bse: pd.Series
     tvalues: pd.Series
     pvalues: pd.Series
     nobs: int
     model: SimpleNamespace
-    _effort: PlaceboOptions
+    _cache: PlaceboCache
+    _options: PlaceboOptions
 
     @classmethod
-    def of(cls, results: "Results", effort: PlaceboOptions) -> "StatsmodelsView":
-        study = results._study
-        table, names = coefficient_table(results, effort).rename_axis(None), ["ATT"]
+    def of(cls, results: Any, cache: PlaceboCache, options: PlaceboOptions) -> "StatsmodelsView":
+        table, names = coefficient_table(cache, options).rename_axis(None), ["ATT"]
         data = SimpleNamespace(param_names=names)
-        model = SimpleNamespace(endog_names=study.panel.outcome, exog_names=names, data=data)
-        return cls(
-            results,
-            table["b"],
-            table["se"],
-            table["t"],
-            table["p"],
-            statistic(study, "N"),
-            model,
-            effort,
-        )
+        model = SimpleNamespace(endog_names=cache.study.panel.outcome, exog_names=names, data=data)
+        b, se, t, p = (table[column] for column in ("b", "se", "t", "p"))
+        return cls(results, b, se, t, p, statistic(cache.study, "N"), model, cache, options)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         check_alpha(alpha)
-        found = reported(self.results, alpha, self._effort)
+        found = default_inference(self._cache, alpha, self._options)
         return pd.DataFrame([(found.lower, found.upper)], index=["ATT"])

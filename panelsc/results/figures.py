@@ -1,7 +1,7 @@
 """The figures of a fit, by name."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from matplotlib.axes import Axes
 
@@ -9,9 +9,8 @@ from panelsc.errors import PanelSCError
 from panelsc.fitting.declarations import spectrum
 from panelsc.options import check_choice
 from panelsc.report import plots
-
-if TYPE_CHECKING:
-    from panelsc.results.fitted import Results
+from panelsc.results.base.labels import donor_weights
+from panelsc.results.base.study import FittedStudy
 
 _Value = TypeVar("_Value")
 _REFITS = ("max_placebos", "n_jobs")
@@ -30,27 +29,28 @@ _KINDS: dict[str, tuple[str | None, tuple[str, ...]]] = {
 }
 
 
-def draw(results: "Results", kind: str, ax: Axes | None, options: Mapping[str, Any]) -> Axes:
+def draw(
+    results: object, study: FittedStudy, kind: str, ax: Axes | None, options: Mapping[str, Any]
+) -> Axes:
     check_choice("kind", kind, _KINDS)
-    (source, known), study = _KINDS[kind], results._study
+    source, known = _KINDS[kind]
     # These change nothing where no refit is made, so one loop can pass it to every figure.
     if unused := [name for name in options if name not in known + _REFITS]:
         raise PanelSCError(f"The {kind!r} plot has no use for {unused[0]}=.")
     if source is not None:
         if source == "impact":  # The plot shows no percent, so it needs no word on logs.
             options, known = {**options, "logged": False}, (*known, "logged")
-        return getattr(results, source)(
-            **{name: options[name] for name in known if name in options}
-        ).plot(ax)
+        given = {name: options[name] for name in known if name in options}
+        return getattr(results, source)(**given).plot(ax)
 
     def needed(value: _Value | None, what: str) -> _Value:
         if value is None:
-            raise PanelSCError(f"{results.method!r} has no {what} to plot.")
+            raise PanelSCError(f"{study.estimator.name!r} has no {what} to plot.")
         return value
 
     if kind == "weights":
-        return plots.plot_weights(needed(results.weights, "donor weights"), ax)
+        return plots.plot_weights(needed(donor_weights(study), "donor weights"), ax)
     if kind == "singular_values":
-        found = spectrum(study.estimator, study.estimate.fits[0])
+        found = spectrum(study.estimator, study.fit.fits[0])
         return plots.plot_singular_values(*needed(found, "singular values"), ax)
     return (plots.plot_path if kind == "path" else plots.plot_gaps)(study.paths, ax)

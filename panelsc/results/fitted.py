@@ -1,15 +1,17 @@
 """The results of a fit, the same for every method."""
 
-from dataclasses import dataclass, field
+from __future__ import annotations
+
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from panelsc.data.backdating import periods_back_to
 from panelsc.errors import PanelSCError, warn
-from panelsc.fitting.declarations import placebo_statistic
 from panelsc.inference.conformal import Shuffles
 from panelsc.inference.placebos.calibration import SIDES
-from panelsc.inference.placebos.ranking import STATISTICS, STUDENTISED, choose_statistic
+from panelsc.inference.placebos.ranking import STATISTICS
 from panelsc.options import (
     check_alpha,
     check_choice,
@@ -34,7 +36,6 @@ from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
 from panelsc.results.point_estimates import PointEstimates
 from panelsc.results.robustness import Robustness
-from panelsc.results.stored import upgrade_cache
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -44,12 +45,6 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
     from panelsc.r.comparison import RComparison
-
-
-def announce(study: FittedStudy) -> "Results":
-    for message in study.warnings:
-        warn(message)
-    return Results(study)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,8 +65,22 @@ class Results(PointEstimates):
     (-19.51, 'Utah')
     """
 
-    _study: FittedStudy
-    _cache: dict[Any, Any] = field(default_factory=dict)
+    _cache: PlaceboCache
+
+    @classmethod
+    def of(cls, study: FittedStudy) -> Results:
+        return cls(PlaceboCache(study))
+
+    @classmethod
+    def with_warnings(cls, study: FittedStudy) -> Results:
+        for message in study.warnings:
+            warn(message)
+        return cls.of(study)
+
+    @classmethod
+    def cache_of(cls, results: Results) -> PlaceboCache:
+        """For the tables that set several results side by side."""
+        return results._cache
 
     @property
     def pvalue(self) -> float:
@@ -135,24 +144,9 @@ class Results(PointEstimates):
             check_choice("statistic", statistic, STATISTICS)
         if mspe_limit is not None:
             check_positive("mspe_limit", mspe_limit)
-        store, effort = self._store, PlaceboOptions.read(max_placebos, seed, n_jobs)
-        several = len(self._study.panel.design.treated) > 1
-        draw_from = ("all" if several else "donors") if draw_from is None else draw_from
-        check_choice("draw_from", draw_from, ("donors", "all"))
-        if statistic is None and several and draw_from == "all":
-            statistic = STUDENTISED
-        elif statistic == STUDENTISED and several and draw_from == "donors":
-            raise PanelSCError(
-                "With several treated units, 'studentised_att' draws from all units."
-            )
-        statistic = statistic or placebo_statistic(self.estimator)
-        test = (choose_statistic(self._study.effects, statistic), alternative, mspe_limit)
-        if draw_from == "all":
-            runs = store.of_all_units(effort, net_of_effect=statistic == STUDENTISED)
-        else:
-            runs = store.of_donors(effort, include_treated)
-        key = ("ranking", draw_from, include_treated, *effort.key, *test)
-        return store.remember(key, lambda: PlaceboTest.rank(store, runs, *test))
+        options = PlaceboOptions.read(max_placebos, seed, n_jobs)
+        choices = statistic, alternative, mspe_limit, include_treated, draw_from
+        return PlaceboTest.run(self._cache, options, *choices)
 
     def conf_int(
         self,
@@ -226,15 +220,10 @@ class Results(PointEstimates):
         check_flag("simultaneous", simultaneous)
         chosen, draws = "adaptive" if method is None else method, read_count("draws", draws, 2)
         check_choice("method", chosen, NULLS)
-        store, effort = self._store, PlaceboOptions.read(max_placebos, seed, n_jobs)
-        key = ("limits", alpha, chosen, simultaneous, draws, *effort.key)
-        if chosen == "adaptive":
-            return store.remember(
-                key, lambda: Interval.adaptive(store, alpha, simultaneous, effort)
-            )
-        if simultaneous:
+        if simultaneous and chosen != "adaptive":
             raise PanelSCError("simultaneous=True needs the default method, 'adaptive'.")
-        return store.remember(key, lambda: Interval.compute(store, chosen, alpha, draws, effort))
+        options = PlaceboOptions.read(max_placebos, seed, n_jobs)
+        return Interval.compute(self._cache, options, alpha, chosen, simultaneous, draws)
 
     def pretrend_test(
         self,
@@ -270,9 +259,9 @@ class Results(PointEstimates):
         'backdated'
         """
         count = None if leads is None else read_count("leads", leads)
-        store, effort = self._store, PlaceboOptions.read(max_placebos, seed, n_jobs)
-        key = ("pretrend", count, *effort.key)
-        return store.remember(key, lambda: PretrendTest.run(store, count, effort))
+        cache, options = self._cache, PlaceboOptions.read(max_placebos, seed, n_jobs)
+        key = ("pretrend", count, *options.key)
+        return cache.remember(key, lambda: PretrendTest.run(cache, count, options))
 
     def impact(
         self,
@@ -321,8 +310,8 @@ class Results(PointEstimates):
         percent     -18.3  -28.6   -4.6
         """
         check_alpha(alpha)
-        effort = PlaceboOptions.read(max_placebos, seed, n_jobs)
-        return Impact.compute(self._store, (first, last), by, logged, alpha, effort)
+        options = PlaceboOptions.read(max_placebos, seed, n_jobs)
+        return Impact.compute(self._cache, (first, last), by, logged, alpha, options)
 
     def power(
         self,
@@ -362,7 +351,7 @@ class Results(PointEstimates):
         check_alpha(alpha)
         check_fraction("target", target)
         return Power.compute(
-            self._store, alpha, target, PlaceboOptions.read(max_placebos, seed, n_jobs)
+            self._cache, alpha, target, PlaceboOptions.read(max_placebos, seed, n_jobs)
         )
 
     def spillovers(self, units: Any, *, n_jobs: int | None = None) -> Spillovers:
@@ -426,7 +415,7 @@ class Results(PointEstimates):
             self._study, effect, Shuffles.read(permutations, draws, seed)
         )
 
-    def placebo_in_time(self, t0: Any, *, keep_post: bool = False) -> "Results":
+    def placebo_in_time(self, t0: Any, *, keep_post: bool = False) -> Results:
         """Refit as if treatment had begun earlier. The ATT should then be near zero.
 
         Parameters
@@ -452,7 +441,8 @@ class Results(PointEstimates):
         -3.37
         """
         check_flag("keep_post", keep_post)
-        return announce(FittedStudy.run(self.estimator, self._study.panel.backdate(t0, keep_post)))
+        shift = periods_back_to(self._study.panel, t0)
+        return self.with_warnings(self._study.backdated(shift, keep_post))
 
     def leave_one_out(self, *, min_weight: float = 1e-3, n_jobs: int | None = None) -> LeaveOneOut:
         """See whether one donor drives the result, by refitting without each.
@@ -491,7 +481,7 @@ class Results(PointEstimates):
         alpha: float = 0.05,
         max_placebos: int | None = None,
         n_jobs: int | None = None,
-    ) -> Robustness:
+    ) -> Robustness[Results]:
         """Placebos in space and time, leave-one-out and other estimators, in one table and figure.
 
         Parameters
@@ -526,9 +516,8 @@ class Results(PointEstimates):
         """
         check_flag("covariates", covariates)
         check_alpha(alpha)
-        return Robustness.run(
-            self, t0, methods, covariates, alpha, PlaceboOptions.read(max_placebos, 0, n_jobs)
-        )
+        options = PlaceboOptions.read(max_placebos, 0, n_jobs)
+        return Robustness.run(self._cache, Results, t0, methods, covariates, alpha, options)
 
     def worst_case_bounds(
         self,
@@ -600,7 +589,7 @@ class Results(PointEstimates):
         alpha: float = 0.05,
         max_placebos: int | None = None,
         n_jobs: int | None = None,
-    ) -> "Summary":
+    ) -> Summary:
         """The effect, its interval and p-values, the fit and the weights, as tables.
 
         Parameters
@@ -629,21 +618,21 @@ class Results(PointEstimates):
         from panelsc.results.summary import summarize
 
         if placebo is None:
-            placebo = has_placebo_inference(self)
+            placebo = has_placebo_inference(self._study)
         check_flag("placebo", placebo)
         check_alpha(alpha)
-        return summarize(self, placebo, alpha, PlaceboOptions.read(max_placebos, 0, n_jobs))
+        return summarize(self._cache, placebo, alpha, PlaceboOptions.read(max_placebos, 0, n_jobs))
 
     def plot(
         self,
         kind: str = "path",
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         alpha: float | None = None,
         simultaneous: bool = False,
         max_placebos: int | None = None,
         n_jobs: int | None = None,
-    ) -> "Axes":
+    ) -> Axes:
         """Draw a figure.
 
         Parameters
@@ -679,9 +668,15 @@ class Results(PointEstimates):
 
         given = {"alpha": alpha, "max_placebos": max_placebos, "n_jobs": n_jobs}
         given |= {"simultaneous": simultaneous or None}
-        return draw(self, kind, ax, {name: one for name, one in given.items() if one is not None})
+        return draw(
+            self,
+            self._study,
+            kind,
+            ax,
+            {name: one for name, one in given.items() if one is not None},
+        )
 
-    def compare_with_r(self) -> "RComparison":
+    def compare_with_r(self) -> RComparison:
         """Run R's Synth on the same problem through rpy2, and set its answer beside this one.
 
         Returns
@@ -707,7 +702,7 @@ class Results(PointEstimates):
 
         return compare_with_r(self._study)
 
-    def to_r_script(self, folder: "str | PathLike[str]") -> "Path":
+    def to_r_script(self, folder: str | PathLike[str]) -> Path:
         """Write the data, and a script that runs Synth on them in plain R.
 
         Parameters
@@ -756,11 +751,13 @@ class Results(PointEstimates):
         >>> from statsmodels.iolib.summary2 import summary_col
         >>> table = summary_col([res.to_statsmodels(), model.fit("sdid").to_statsmodels()])
         """
-        return exports.StatsmodelsView.of(self, PlaceboOptions.read(max_placebos, 0, n_jobs))
+        return exports.StatsmodelsView.of(
+            self, self._cache, PlaceboOptions.read(max_placebos, 0, n_jobs)
+        )
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        return exports.coefficient_table(self, PlaceboOptions())
+        return exports.coefficient_table(self._cache, PlaceboOptions())
 
     @property
     def __maketables_depvar__(self) -> str:
@@ -772,7 +769,7 @@ class Results(PointEstimates):
 
     @property
     def __maketables_default_stat_keys__(self) -> list[str]:
-        return list(exports.STATISTICS)
+        return exports.default_statistics(self._study)
 
     def __maketables_stat__(self, key: str) -> Any:
         return exports.statistic(self._study, key)
@@ -782,10 +779,3 @@ class Results(PointEstimates):
 
     def __repr__(self) -> str:
         return f"<Results of {self.method}: ATT {self.att:.6g}, pre-RMSPE {self.pre_rmspe:.6g}>"
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _cache=upgrade_cache(state["_cache"]))
-
-    @property
-    def _store(self) -> PlaceboCache:
-        return PlaceboCache(self._study, self._cache)

@@ -10,14 +10,15 @@ import pandas as pd
 
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError, show, warn
-from panelsc.fitting.checks import admit
+from panelsc.fitting.checks import screen
+from panelsc.fitting.declarations import with_study_defaults
 from panelsc.fitting.protocol import Estimator
 from panelsc.inference.conformal import ConformalTest, Shuffles, joint_pvalues
 from panelsc.inference.placebos import calibration
 from panelsc.options import check_alpha, check_flag, is_number
 from panelsc.results.analyses.conformal import ConformalPValues
 from panelsc.results.base.display import TableDisplay
-from panelsc.results.base.placebo_cache import PlaceboOptions
+from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.result import Result
 from panelsc.results.base.study import FittedStudy
 from panelsc.results.fitted import Results
@@ -95,13 +96,15 @@ class JointResults(Mapping[str, Results], Result):
                 f"combine must be 'average', 'stack', or a weight on the average from 0 to 1, "
                 f"not {show(combine)}."
             )
-        panels = [one.checked() for one in panel.by_outcome(pooling)]
+        outcomes = panel.specification.outcomes
+        panels = [panel.for_outcome(one, pooling).checked() for one in range(len(outcomes))]
         for one in panels:  # Each fit reads every outcome, so all are checked first.
-            admit(estimator, one)
+            screen(*with_study_defaults(estimator, one))
         studies = [FittedStudy.run(estimator, one) for one in panels]
+        studies.sort(key=lambda study: study.panel.specification.outcome.place)
         for message in dict.fromkeys(text for study in studies for text in study.warnings):
             warn(message)
-        return cls({study.panel.outcome: Results(study) for study in studies})
+        return cls({study.panel.outcome: Results.of(study) for study in studies})
 
     @property
     def weights(self) -> pd.Series | None:
@@ -147,33 +150,28 @@ class JointResults(Mapping[str, Results], Result):
         >>> joint.placebo().n_placebos
         49
         """
-        effort, columns, notes = (
+        options, columns, notes = (
             PlaceboOptions.read(max_placebos, seed, n_jobs),
             {},
             dict[str, None](),
         )
-        for name, results in self.items():
-            placebos = results._store.usual(effort)
-            errors = results._store.test(placebos).att().errors[:, 0]
-            columns[name] = pd.Series(errors, [run.donors.tobytes() for run in placebos.runs])
+        for name, cache in self._caches.items():
+            placebos = cache.usual(options)
+            errors = cache.test(placebos).att().errors[:, 0]
+            columns[name] = pd.Series(errors, placebos.names)
             notes |= dict.fromkeys(placebos.remarks.values())
         errors, atts = (
             pd.DataFrame(columns).to_numpy(),
             np.array([one.att for one in self.values()]),
         )
-        if len(errors) < calibration.ENOUGH_TO_RANK:
-            notes[f"With only {len(errors)} placebos, the joint p-value is an approximation."] = (
-                None
-            )
-        table = pd.DataFrame(
-            {"att": atts, "pvalue": calibration.pvalues(atts, errors)},
-            pd.Index(self, name="outcome"),
+        if (count := len(errors)) < calibration.ENOUGH_TO_RANK:
+            notes[f"With only {count} placebos, the joint p-value is an approximation."] = None
+        pvalues, adjusted = (
+            calibration.pvalues(atts, errors),
+            calibration.band(atts, errors, 0.5)[1],
         )
-        return JointTest(
-            table.assign(adjusted_pvalue=calibration.band(atts, errors, 0.5)[1]),
-            len(errors),
-            tuple(notes),
-        )
+        table = {"att": atts, "pvalue": pvalues, "adjusted_pvalue": adjusted}
+        return JointTest(pd.DataFrame(table, pd.Index(self, name="outcome")), count, tuple(notes))
 
     def conformal_test(
         self, *, permutations: str = "block", draws: int = 1000, seed: int = 0
@@ -204,12 +202,10 @@ class JointResults(Mapping[str, Results], Result):
         >>> round(joint.conformal_test().pvalue, 2)
         0.35
         """
-        studies, shuffles = (
-            [one._study for one in self.values()],
-            Shuffles.read(permutations, draws, seed),
-        )
+        studies = [cache.study for cache in self._caches.values()]
+        shuffles = Shuffles.read(permutations, draws, seed)
         tests = [
-            ConformalTest.prepare(one.estimator, one.panel, one.estimate, jointly=True)
+            ConformalTest.prepare(one.estimator, one.panel, one.fit, jointly=True)
             for one in studies
         ]
         return ConformalPValues.label(
@@ -252,9 +248,9 @@ class JointResults(Mapping[str, Results], Result):
 
         check_flag("placebo", placebo)
         check_alpha(alpha)
-        return summarize_outcomes(
-            self, placebo, alpha, PlaceboOptions.read(max_placebos, 0, n_jobs)
-        )
+        options = PlaceboOptions.read(max_placebos, 0, n_jobs)
+        test = partial(self.placebo, max_placebos=max_placebos, n_jobs=n_jobs)
+        return summarize_outcomes(self._caches, test if placebo else None, alpha, options)
 
     def plot(self, kind: str = "path", **options: Any) -> "Figure":
         """One figure, with `Results.plot` of that kind for each outcome.
@@ -299,4 +295,9 @@ class JointResults(Mapping[str, Results], Result):
 
     @property
     def _first(self) -> Results:
-        return next(iter(self.values()))
+        """By name, so that the formula's order does not matter."""
+        return self[min(self)]
+
+    @property
+    def _caches(self) -> dict[str, PlaceboCache]:
+        return {name: Results.cache_of(results) for name, results in self.items()}

@@ -5,17 +5,26 @@ from typing import Any
 
 import pandas as pd
 
-from panelsc.data.checks.diagnostics import panel_notes
+from panelsc.arrays import Floats
 from panelsc.fitting.protocol import Detail, Estimator
 from panelsc.options import check_choice
 from panelsc.results.base import cells
+from panelsc.results.base.labels import donor_weights, gather, labelled
+from panelsc.results.base.placebo_cache import PlaceboCache
 from panelsc.results.base.read_only import ReadOnlyDict
 from panelsc.results.base.result import Result
 from panelsc.results.base.study import FittedStudy
 
 
 class PointEstimates(Result):
-    _study: FittedStudy
+    _cache: PlaceboCache
+
+    @property
+    def _study(self) -> FittedStudy:
+        return self._cache.study
+
+    def _path(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values, index=self._study.steps, name=name, copy=True)
 
     @property
     def method(self) -> str:
@@ -25,7 +34,7 @@ class PointEstimates(Result):
     @property
     def estimator(self) -> Estimator:
         """The method with its options. Pass it to another model's `fit` to do the same there."""
-        return self._study.estimator
+        return self._study.chosen
 
     @property
     def att(self) -> float:
@@ -45,37 +54,36 @@ class PointEstimates(Result):
     @property
     def observed(self) -> pd.Series:
         """The treated unit's outcome in every period, or the mean of several units'."""
-        return self._study.path(self._study.effects.observed, "observed")
+        return self._path(self._study.effects.observed, "observed")
 
     @property
     def counterfactual(self) -> pd.Series:
         """The estimate of that outcome without treatment, in every period."""
-        return self._study.path(self._study.effects.counterfactual, "counterfactual")
+        return self._path(self._study.effects.counterfactual, "counterfactual")
 
     @property
     def gaps(self) -> pd.Series:
         """`observed` less `counterfactual`. After treatment, each period's effect."""
-        return self._study.path(self._study.effects.gaps, "gap")
+        return self._path(self._study.effects.gaps, "gap")
 
     @property
     def unit_gaps(self) -> pd.DataFrame:
         """Gaps by period, with a column for each treated unit."""
-        gaps = self._study.panel.design.observed - self._study.estimate.counterfactual
-        return self._study.label(Detail(gaps.T, ("period", "treated")))
+        return labelled(self._study, Detail(self._study.gaps.T, ("period", "treated")))
 
     @property
     def weights(self) -> pd.Series | None:
         """Every donor's weight, or None. Several treated units count as they do in the ATT."""
-        weights = self._study.weights
-        return None if weights is None else self._study.label(Detail(weights, ("donor",)), "weight")
+        return donor_weights(self._study)
 
     @property
     def unit_weights(self) -> pd.DataFrame | None:
         """Donor weights with a column for each treated unit, or None."""
-        weights = self._study.unit_weights
-        if weights is None:
+        if (weights := self._study.fit.weights) is None:
             return None
-        return self._study.label(Detail(weights.T, ("donor", "treated")))
+        return labelled(
+            self._study, Detail(weights.T[self._study.donor_rows], ("donor", "treated"))
+        )
 
     @property
     def time_weights(self) -> Any:
@@ -105,32 +113,24 @@ class PointEstimates(Result):
     @property
     def tuning(self) -> Mapping[str, Any]:
         """Every value that was chosen for the user."""
-        return ReadOnlyDict(self._study.gather("tuning"))
+        return ReadOnlyDict(gather(self._study, "tuning"))
 
     @property
     def details(self) -> Mapping[str, Any]:
         """Whatever else the method estimated."""
-        return ReadOnlyDict(self._study.gather("details"))
+        return ReadOnlyDict(gather(self._study, "details"))
 
     @property
     def dropped(self) -> pd.Series:
         """The reason for each unit that ``incomplete="drop"`` left out."""
         panel = self._study.panel
-        reasons = pd.Series(panel.dropped or {}, name="reason", dtype=object)
+        reasons = pd.Series(panel.dropped, name="reason", dtype=object)
         return reasons.rename_axis(panel.units.name)
 
     @property
     def diagnostics(self) -> Mapping[str, str]:
         """Remarks on the data, convergence and fit, by code. Empty when there are none."""
-        study = self._study
-        return ReadOnlyDict(
-            {
-                **panel_notes(study.panel),
-                **study.panel.cautions,
-                **study.messages("warnings"),
-                **study.messages("notes"),
-            }
-        )
+        return ReadOnlyDict(self._study.diagnostics)
 
     def tidy(self) -> pd.DataFrame:
         """The estimates as a long frame, to merge, plot or save.

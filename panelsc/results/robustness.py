@@ -4,32 +4,37 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from panelsc.data.panel import Panel
-from panelsc.errors import PanelSCError
+from panelsc.data.backdating import periods_back_to
+from panelsc.errors import PanelSCError, show_all
 from panelsc.estimators import RIVALS, RIVALS_WITH_HOLES
 from panelsc.fitting.declarations import needs_predictors
 from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.registry import read_methods
 from panelsc.results.analyses.leave_one_out import LeaveOneOut
 from panelsc.results.analyses.placebo import PlaceboTest
-from panelsc.results.att_inference import AttInference, has_placebo_inference, verdict
+from panelsc.results.att_inference import (
+    AttInference,
+    att_inference,
+    has_placebo_inference,
+    notes_on_scope,
+)
 from panelsc.results.base.display import TableDisplay
-from panelsc.results.base.placebo_cache import PlaceboOptions
+from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.read_only import ReadOnlyDict
 from panelsc.results.base.study import FittedStudy
+from panelsc.study.comparisons import cells_read
 from panelsc.text import interval, label, level, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
-    from panelsc.results.fitted import Results
-
+_Results = TypeVar("_Results")
 _COLUMNS = ["att", "pre_rmspe", "post_rmspe"]
 _TESTS = ["pvalue", "att_lower", "att_upper", "att_pvalue"]
 _UNTESTED = [np.nan] * len(_TESTS)
@@ -41,7 +46,7 @@ _OUTCOMES_ONLY = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Robustness(TableDisplay):
+class Robustness(TableDisplay, Generic[_Results]):
     """A check that cannot be made is None, or is left out, and `notes` says why.
 
     Attributes
@@ -61,83 +66,67 @@ class Robustness(TableDisplay):
     -3.37
     """
 
-    _results: "Results"
+    _own: PlaceboCache
+    _backdated: PlaceboCache | None
+    _rivals: Mapping[str, PlaceboCache]
+    _options: PlaceboOptions
     placebo: PlaceboTest | None
-    backdated: "Results | None"
+    backdated: _Results | None
     leave_one_out: LeaveOneOut | None
-    rivals: Mapping[str, "Results"]
+    rivals: Mapping[str, _Results]
     notes: tuple[str, ...]
-    alpha: float = 0.05
-    _effort: PlaceboOptions = PlaceboOptions()  # noqa: RUF009
+    alpha: float
 
     @classmethod
     def run(
         cls,
-        results: "Results",
+        own: PlaceboCache,
+        as_results: Callable[[PlaceboCache], _Results],
         t0: Any,
         methods: Any,
         covariates: bool,
         alpha: float,
-        effort: PlaceboOptions,
-    ) -> "Robustness":
-        panel, notes = replace(results._study.panel, cautions={}), list[str]()
+        options: PlaceboOptions,
+    ) -> "Robustness[_Results]":
+        study, design, notes = own.study, own.study.design, list[str]()
         if methods is None:
-            usual = RIVALS_WITH_HOLES if np.isnan(panel.design.donors).any() else RIVALS
-            methods = [name for name in usual if name != results.method]
+            holes = (np.isnan(design.outcomes) & cells_read(design, "cohort"))[: design.n_donors]
+            usual = RIVALS_WITH_HOLES if holes.any() else RIVALS
+            methods = [name for name in usual if name != study.estimator.name]
 
-        def attempt(name: str, compute: Callable[[], Any]) -> Any:
+        def attempt(name: str, compute: Callable[..., Any], *arguments: Any) -> Any:
             try:
-                return compute()
+                return compute(*arguments)
             except PanelSCError as error:
                 notes.append(f"{name} is left out. {error}")
                 return None
 
-        def fit(name: str, estimator: Estimator, panel: Panel) -> "Results":
-            study = FittedStudy.run(estimator, panel)
-            notes.extend(f"{name}: {text}" for text in study.warnings)
-            return type(results)(study)
+        def backdate(t0: Any) -> PlaceboCache:
+            earlier = study.backdated(periods_back_to(study.panel, t0))
+            notes.extend(f"Placebo in time: {text}" for text in earlier.warnings)
+            return PlaceboCache(earlier)
 
-        def rival(name: str, estimator: Estimator) -> "Results":
-            if covariates or needs_predictors(estimator) or not len(panel.design.covariates.values):
-                return fit(name, estimator, panel)
-            if _OUTCOMES_ONLY not in notes:
-                notes.append(_OUTCOMES_ONLY)
-            return fit(name, estimator, panel.without_terms())
-
-        def backdate(t0: Any) -> "Results":
-            return fit("Placebo in time", results.estimator, panel.backdate(t0, keep_post=False))
-
-        middle = panel.periods.labels[(panel.design.starts.min() + 1) // 2]
-        backdated = (
-            attempt("The placebo in time", partial(backdate, middle))
-            if t0 is None
-            else backdate(t0)
-        )
+        middle = study.panel.periods.labels[(design.starts.min() + 1) // 2]
+        backdated = attempt("The placebo in time", backdate, middle) if t0 is None else backdate(t0)
         rivals = {
-            name: attempt(name, partial(rival, name, estimator))
+            name: rival
             for name, estimator in read_methods(methods).items()
+            if (rival := attempt(name, _fit_rival, study, name, estimator, covariates, notes))
         }
-        rivals = {name: one for name, one in rivals.items() if one is not None}
-        placebo = attempt("The placebo test", partial(results.placebo, **effort.options))
-        dropped = attempt("Leave-one-out", partial(results.leave_one_out, n_jobs=effort.n_jobs))
-        notes += verdict(results, alpha, effort).notes if placebo else ()
+        notes += notes_on_scope(_side_by_side(own, rivals))
+        placebo = attempt("The placebo test", PlaceboTest.run, own, options)
+        dropped = attempt("Leave-one-out", LeaveOneOut.run, study, 1e-3, options.n_jobs)
+        notes += att_inference(own, alpha, options).notes if placebo else ()
         notes += [note for check in (placebo, dropped) if check for note in check.notes]
         for name, other in {"Placebo in time": backdated, **rivals}.items():
-            if placebo is not None and other is not None and has_placebo_inference(other):
-                test = attempt(
-                    f"A p-value of {other.method}", partial(other.placebo, **effort.options)
-                )
-                notes += [f"{name}: {note}" for note in (test._remarks if test else ())]
-        return cls(
-            results,
-            placebo,
-            backdated,
-            dropped,
-            ReadOnlyDict(rivals),
-            tuple(dict.fromkeys(notes)),
-            alpha,
-            effort,
-        )
+            if placebo is not None and other is not None and has_placebo_inference(other.study):
+                what = f"A p-value of {other.study.estimator.name}"
+                if attempt(what, PlaceboTest.run, other, options):
+                    remarks = other.usual(options).remarks.values()
+                    notes += [f"{name}: {note}" for note in remarks]
+        shown = ReadOnlyDict({name: as_results(rival) for name, rival in rivals.items()})
+        checks = placebo, None if backdated is None else as_results(backdated), dropped, shown
+        return cls(own, backdated, rivals, options, *checks, tuple(dict.fromkeys(notes)), alpha)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -145,30 +134,27 @@ class Robustness(TableDisplay):
 
         `att_lower`, `att_upper` and `att_pvalue` are the adaptive test's.
         """
-        rows = {("estimate", self._results.method): self._row(self._results)}
+        rows = {("estimate", self._own.study.estimator.name): self._row(self._own)}
         if self.placebo is not None:
-            placebos = self.placebo.table.query("not treated")
+            placebos = self.placebo.table.query("not treated")[_COLUMNS]
             rows["placebo in space", f"median of {len(placebos)}"] = [
-                *placebos[_COLUMNS].median(),
+                *placebos.median(),
                 *_UNTESTED,
             ]
-        if self.backdated is not None:
-            panel = self.backdated._study.panel
-            start = label(panel.periods.labels[panel.design.starts.min()])
-            rows["placebo in time", f"t0 = {start}"] = self._row(self.backdated)
+        if self._backdated is not None:
+            panel = self._backdated.study.panel
+            start = label(panel.calendar.labels[panel.design.roles.starts.min()])
+            rows["placebo in time", f"t0 = {start}"] = self._row(self._backdated)
         if self.leave_one_out is not None:
             dropped = self.leave_one_out.table[_COLUMNS]
             if len(dropped) > _LISTED_DONORS:
                 dropped = dropped.iloc[
                     np.unique([dropped["att"].argmin(), dropped["att"].argmax()])
                 ]
-            rows |= {
-                ("leave one out", label(donor)): [*row, *_UNTESTED]
-                for donor, row in dropped.iterrows()
-            }
-        rows |= {
-            ("other estimator", str(name)): self._row(rival) for name, rival in self.rivals.items()
-        }
+            for donor, row in dropped.iterrows():
+                rows["leave one out", label(donor)] = [*row, *_UNTESTED]
+        for name, rival in self._rivals.items():
+            rows["other estimator", str(name)] = self._row(rival)
         index = pd.MultiIndex.from_tuples(rows, names=["check", "variant"])
         return pd.DataFrame(list(rows.values()), index, _COLUMNS + _TESTS)
 
@@ -217,38 +203,34 @@ class Robustness(TableDisplay):
         --------
         >>> figure = res.robustness(methods=["did"]).plot()
         """
-        from panelsc.report.comparison_plots import plot_grid, plot_overlay
+        from panelsc.report.comparison_plots import plot_grid, plot_overlay, share_outcomes
 
-        paths = {self._results.method: self._results._study.paths}
-        for name, rival in self.rivals.items():
-            paths[f"{name} (other)" if name in paths else name] = rival._study.paths
-        checks = {
+        paths = {name: one.paths for name, one in _side_by_side(self._own, self._rivals).items()}
+        checks: dict[str, Any] = {
             "Placebos in space": self.placebo,
             "Placebo in time": self.backdated,
             "Leave one donor out": self.leave_one_out,
         }
-        panels: dict[str, Any] = {title: one and one.plot for title, one in checks.items()}
-        return plot_grid(panels | {"Other estimators": partial(plot_overlay, paths, "path")})
+        panels = {title: one and one.plot for title, one in checks.items()}
+        kind = "path" if share_outcomes(paths) else "gaps"
+        return plot_grid(panels | {"Other estimators": partial(plot_overlay, paths, kind)})
 
     @property
     def _is_abadies(self) -> bool:
-        return len(self._results._study.panel.design.treated) == 1
+        return len(self._own.study.design.roles) == 1
 
-    def _row(self, results: "Results") -> list[float]:
-        pvalue, found = np.nan, AttInference()
-        if results is self._results or has_placebo_inference(results):
-            found = verdict(results, self.alpha, self._effort)
+    def _row(self, cache: PlaceboCache) -> list[float]:
+        pvalue, found, effects = np.nan, AttInference(), cache.study.effects
+        if cache is self._own or has_placebo_inference(cache.study):
+            found = att_inference(cache, self.alpha, self._options)
             with suppress(PanelSCError):
-                pvalue = results.placebo(**self._effort.options).pvalue
-        fit = [results.att, results.pre_rmspe, results.post_rmspe]
+                pvalue = PlaceboTest.run(cache, self._options).pvalue
+        fit = [effects.att, effects.pre_rmspe, effects.post_rmspe]
         return [*fit, pvalue, found.lower, found.upper, found.pvalue]
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
-        notes = list(self.notes)
-        if (
-            self.leave_one_out is not None
-            and (count := len(self.leave_one_out.table)) > _LISTED_DONORS
-        ):
+        notes, count = list(self.notes), len(self.leave_one_out.table) if self.leave_one_out else 0
+        if count > _LISTED_DONORS:
             notes.append(
                 f"Of {count} donors left out, the two that give the extreme ATTs are shown."
             )
@@ -256,3 +238,26 @@ class Robustness(TableDisplay):
         if self._is_abadies:
             return [], table.rename(columns={"pvalue": "Abadie's p"}), notes
         return [], table.drop(columns="pvalue"), notes
+
+
+def _fit_rival(
+    study: FittedStudy, name: str, estimator: Estimator, covariates: bool, notes: list[str]
+) -> PlaceboCache:
+    """On the user's specification, so that it drops only the units that it cannot use itself."""
+    specification = replace(study.panel.specification, dropped={})
+    has_terms = specification.variables.predictors or specification.variables.n_outcomes > 1
+    if has_terms and not (covariates or needs_predictors(estimator)):
+        specification = specification.outcome_alone()
+        notes.append(_OUTCOMES_ONLY)
+    rival = study.derive(estimator, specification)
+    notes += [f"{name}: {text}" for text in rival.warnings]
+    if len(kept := rival.panel.units[rival.panel.units.isin(list(study.panel.dropped))]):
+        notes.append(f"{name} keeps units that the estimate drops: {show_all(kept)}.")
+    return PlaceboCache(rival)
+
+
+def _side_by_side(own: PlaceboCache, rivals: Mapping[str, PlaceboCache]) -> dict[str, FittedStudy]:
+    studies = {own.study.estimator.name: own.study}
+    for name, rival in rivals.items():
+        studies[f"{name} (other)" if name in studies else name] = rival.study
+    return studies

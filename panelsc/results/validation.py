@@ -2,23 +2,27 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from copy import copy
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from panelsc.arrays import root_mean_square
+from panelsc.data.backdating import backdate
+from panelsc.data.build import build_panel
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError, UnusableUnitsError, warn
-from panelsc.fitting.checks import admit
+from panelsc.fitting.checks import screen
+from panelsc.fitting.declarations import with_study_defaults
 from panelsc.fitting.protocol import Estimator
-from panelsc.fitting.refits import refit_each
-from panelsc.fitting.registry import read_methods
+from panelsc.fitting.refits import Refit, refit, refit_each
 from panelsc.inference.placebos.runs import run_placebos
 from panelsc.results.base.display import TableDisplay
+from panelsc.results.base.placebo_cache import PlaceboOptions
 from panelsc.results.base.read_only import ReadOnlyDict
-from panelsc.study.effects import Timeline, measure_one, root_mean_square
+from panelsc.study.averages import Timeline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,15 +51,17 @@ class Validation(TableDisplay):
 
     @classmethod
     def run(
-        cls, panel: Panel, methods: Any, may_drop: bool, limit: int, seed: int, n_jobs: int | None
+        cls, methods: Mapping[str, Estimator], options: PlaceboOptions, panel: Panel
     ) -> "Validation":
-        """If `may_drop`, a unit that one method cannot use is an error, to be dropped for all."""
+        """Under incomplete="drop", a unit that one method cannot use is dropped for all."""
         admitted, notes = {}, dict[str, list[str]]()
-        for name, estimator in read_methods(methods).items():
+        for name, chosen in methods.items():
             try:
-                cautions = admit(estimator, replace(panel, cautions={})).cautions
-                admitted[name], notes[name] = estimator, list(cautions.values())
+                estimator, remarks = _with_defaults(chosen, panel)
+                cautions = screen(estimator, replace(panel, cautions={})).cautions
+                admitted[name], notes[name] = estimator, [*cautions.values(), *remarks]
             except PanelSCError as error:
+                may_drop = panel.specification.options.incomplete == "drop"
                 if may_drop and isinstance(error, UnusableUnitsError):
                     raise
                 notes[name] = [str(error)]
@@ -65,13 +71,11 @@ class Validation(TableDisplay):
         placebo, backdated = {}, {}
         for name, estimator in admitted.items():
             with _noting(notes, name):
-                runs, remarks, _ = run_placebos(
-                    estimator, panel, False, limit, seed, n_jobs, needed
-                )
-                placebo[name] = {run.donors.tobytes(): run.effects.post_rmspe for run in runs}
-                notes[name] += remarks.values()
+                runs = run_placebos(estimator, panel, False, *options, needed)
+                placebo[name] = pd.Series([one.post_rmspe for one in runs.effects], runs.names)
+                notes[name] += runs.remarks.values()
                 with _noting(notes, name, "No backdated score. "):
-                    backdated[name], more = _backdated_errors(estimator, panel, n_jobs)
+                    backdated[name], more = _backdated_errors(methods[name], panel, options.n_jobs)
                     notes[name] += more
         texts = {name: " ".join(remarks) for name, remarks in notes.items() if remarks}
         # A placebo that one method cannot fit is left out for all.
@@ -129,27 +133,47 @@ class Validation(TableDisplay):
         return [], self.table, [f"{name}: {note}" for name, note in self.notes.items()]
 
 
-def _blocks(panel: Panel) -> list[tuple[int, int]]:
-    """The later half of the pre-period in up to four blocks, as (start, length)."""
-    start = int(panel.design.starts.min())
-    parts = np.array_split(np.arange(start - start // 2, start), _BLOCKS)
-    return [(int(part[0]), len(part)) for part in parts if len(part)]
+def _with_defaults(chosen: Estimator, panel: Panel) -> tuple[Estimator, list[str]]:
+    """Its defaults may read no treated outcome, nor change the periods on which it is scored."""
+    design = panel.design
+    outcomes = design.outcomes.copy()
+    outcomes[design.n_donors :][design.treated | design.past_horizon] = np.nan
+    estimator, own = with_study_defaults(chosen, panel.with_design(design.with_outcomes(outcomes)))
+    if np.array_equal(own.design.treated, design.treated):
+        return estimator, []
+    return estimator, [
+        "It is scored on the same periods as the others. By itself fit() takes a shorter horizon, "
+        f"and stops at event time {own.design.event_times[own.design.treated].max()}."
+    ]
 
 
 def _backdated_errors(
-    estimator: Estimator, panel: Panel, n_jobs: int | None
+    chosen: Estimator, panel: Panel, n_jobs: int | None
 ) -> tuple[list[float], list[str]]:
-    """The treated units' RMSE over each block, predicted from the periods before it."""
-    blocks = _blocks(panel)
-    earlier = [panel.backdate(panel.periods.labels[start], keep_post=False) for start, _ in blocks]
-    fits, remarks = refit_each(estimator, copy, earlier, "Backdated", n_jobs, need_all=True)
+    """The treated units' RMSE over each block, predicted from the periods before it.
+
+    The blocks are the later half of the pre-period, in up to four parts.
+    """
+    design, has_predictors = panel.design, chosen.capabilities.predictors
+    count, start = design.starts.min(), design.roles.starts.min()
+    later_half = design.periods[count - count // 2 : count]
+    blocks = [block for block in np.array_split(later_half, _BLOCKS) if len(block)]
+    earlier = [
+        build_panel(backdate(panel, start - one[0], has_predictors, False)) for one in blocks
+    ]
+    task = partial(_refit_backdated, chosen)
+    fits, remarks = refit_each(task, earlier, "Backdated", n_jobs, need_all=True)
     errors = []
-    for (_, length), one, fit in zip(blocks, earlier, fits.values(), strict=True):
-        timeline = Timeline(one.design)
-        gaps = measure_one(one.design, fit, timeline).gaps
-        errors.append(root_mean_square(gaps[timeline.post][:length]))
-    can_use_windows = estimator.capabilities.predictors and earlier
-    return errors, [*(earlier[0].cautions.values() if can_use_windows else ()), *remarks.values()]
+    for block, one, fit in zip(blocks, earlier, fits.values(), strict=True):
+        after = Timeline(one.design).after
+        gaps = after.mean(one.design.observed - fit.counterfactual)
+        errors.append(root_mean_square(gaps[after.labels <= block[-1] - block[0]]))
+    cut = earlier[0].specification.backdating if has_predictors and earlier else None
+    return errors, [*(cut or {}).values(), *remarks.values()]
+
+
+def _refit_backdated(chosen: Estimator, panel: Panel) -> Refit:
+    return refit(_with_defaults(chosen, panel)[0], panel)
 
 
 @contextmanager
@@ -157,4 +181,4 @@ def _noting(notes: dict[str, list[str]], name: str, opening: str = "") -> Iterat
     try:
         yield
     except PanelSCError as error:
-        notes.setdefault(name, []).append(f"{opening}{error}")
+        notes.setdefault(name, []).append(opening + getattr(error, "cause", str(error)))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from panelsc.data.formula.parser import Formula, Term
@@ -16,7 +17,7 @@ from panelsc.data.specification import DesignOptions
 from panelsc.errors import PanelSCError, show, show_all
 from panelsc.estimators.classic import Classic
 from panelsc.results.base.study import FittedStudy
-from panelsc.results.fitted import Results, announce
+from panelsc.results.fitted import Results
 from panelsc.stata.command import Command, numlist, parse_command
 
 _EXACT = "the weights are solved exactly"
@@ -93,13 +94,11 @@ def synth(
         )
     estimator = Classic("regression", round_weights=round_weights)
     if "nested" in options:
-        estimator, panel = (
-            replace(estimator, v="global"),
-            panel.with_remark("stata_nested", _NESTED),
-        )
+        estimator = replace(estimator, v="global")
+        panel = panel.with_remark("stata_nested", _NESTED)
     elif "customv" in options:
         estimator = replace(estimator, v=numlist(options["customv"], "customV"), solver="exact")
-    return announce(FittedStudy.run(estimator, panel))
+    return Results.with_warnings(FittedStudy.run(estimator, panel))
 
 
 def _read_panel(
@@ -125,9 +124,9 @@ def _read_panel(
         (name, window) if (window := own or listed("xperiod")) else Term.for_column(name)
         for name, own in command.predictors
     ]
-    formula = Formula(Term.for_column(command.outcome), labels or unit, time, ())
-    rules = DesignOptions(listed("mspeperiod"), horizon=horizon)
-    return read_long(formula, frame, arguments, rules, predictors, None, {})[1]
+    formula = Formula((Term.for_column(command.outcome),), labels or unit, time, ())
+    given = {"fit_periods": listed("mspeperiod"), "predictors": predictors}
+    return read_long(formula, frame, arguments, DesignOptions(horizon=horizon), {}, **given)
 
 
 def _one_value(text: str) -> Any:
@@ -150,10 +149,11 @@ def _names(frame: pd.DataFrame, unit: str, labels: str) -> pd.Series:
 
 def _horizon(panel: Panel, text: str) -> int:
     """The periods before treatment are always shown, since leaving them out changes no number."""
-    times = panel.design.event_times[0][
-        panel.periods.locate_all(numlist(text, "resultsperiod"), "resultsperiod")
+    design, listed = panel.design, numlist(text, "resultsperiod")
+    times = design.event_times[
+        0, np.isin(design.periods, panel.calendar.locate_all(listed, "resultsperiod"))
     ]
-    after, everything = times[times >= 0], panel.design.event_times[0][panel.design.treated[0]]
+    after, everything = times[times >= 0], design.event_times[design.treated]
     if not len(after) or (after != everything[: len(after)]).any():
         raise PanelSCError(
             "resultsperiod() must run without a gap from trperiod() on. See impact()."

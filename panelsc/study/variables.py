@@ -1,20 +1,25 @@
-"""The terms after a formula's bar, in arrays: aggregated as predictors, or as they vary in time."""
+"""A study's data: every variable once, on one calendar, and the terms that refer to them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Ints
-from panelsc.solvers.low_rank.filling import two_way_fill
+from panelsc.arrays import Floats, Ints, Mask
 
 OPERATORS: dict[str, Callable[..., Floats]] = {"mean": np.nanmean, "median": np.nanmedian}
 
 
+def aggregate(cells: Floats, operator: str) -> Floats:
+    """One number for each row, skipping missing values; NaN where all are missing."""
+    found, seen = np.full(len(cells), np.nan), ~np.isnan(cells).all(axis=1)
+    found[seen] = OPERATORS[operator](cells[seen], axis=1)
+    return found
+
+
 @dataclass(frozen=True)
 class Predictor:
-    """One variable aggregated over a `window` of periods; None means the whole pre-period.
+    """One variable aggregated over a `window` of the calendar; None means the whole pre-period.
 
     `is_aggregate` is true of ``mean(x)``, which is one number a unit, and not of plain ``x``.
     `outcome_columns` are the data's columns that it shares with the outcome. `family` names the
@@ -29,115 +34,85 @@ class Predictor:
     outcome_columns: frozenset[str] = frozenset()
     family: str | None = None
 
+    def periods(self, start: int) -> list[int]:
+        """Its window, when treatment begins at `start`."""
+        return list(self.window or range(start))
 
-class Bundle(NamedTuple):
-    """Several outcomes that share their donor weights, kept among the variables.
-
-    `own` is the one that the Design holds. `pooling` runs from 0, to fit them side by side, to 1,
-    to fit their mean.
-    """
-
-    variables: tuple[int, ...]
-    names: tuple[str, ...]
-    log_bases: tuple[float | None, ...]
-    own: int = 0
-    pooling: float = 1.0
+    def cut_before(self, end: int) -> "Predictor":
+        if self.window is None or self.window[-1] < end:
+            return self
+        window = tuple(period for period in self.window if period < end)
+        return replace(self, name=f"{self.name}, cut", window=window)
 
 
 @dataclass(frozen=True, eq=False)
-class Covariates:
-    """Variables may cover periods that have no outcomes, so they have a time axis of their own.
+class Variables:
+    """The outcomes come first. A term that is an outcome refers to it, and holds no copy.
 
     Attributes
     ----------
-    values : (variables, units, the data's periods).
-    periods : where each of the outcome's periods lies on that axis.
+    values : (variables, units, the calendar's periods), NaN where missing.
+    n_outcomes, outcome : how many outcomes share their donor weights, and the one to estimate.
+    pooling : from 0, to fit several outcomes side by side, to 1, to fit their mean.
+    predictors : the terms after the formula's bar.
     training : the predictors on which V is chosen, if they are not `predictors`.
-    outcome_columns : the data's columns that the outcome is made from.
+    outcome_columns : the data's columns that the outcomes are made from.
     """
 
     values: Floats
-    periods: Ints
+    n_outcomes: int = 1
+    outcome: int = 0
+    pooling: float = 1.0
     predictors: tuple[Predictor, ...] = ()
     training: tuple[Predictor, ...] = ()
     outcome_columns: frozenset[str] = frozenset()
-    bundle: Bundle | None = None
-
-    @classmethod
-    def none(cls, units: int, periods: int) -> "Covariates":
-        return cls(np.empty((0, units, periods)), np.arange(periods))
 
     @property
     def bare(self) -> tuple[Predictor, ...]:
         """The terms that name no aggregate, which some methods take as time-varying covariates."""
         return tuple(one for one in self.predictors if one.window is None and not one.is_aggregate)
 
-    def select(self, rows: Ints) -> "Covariates":
-        return replace(self, values=self.values.take(rows, 1))
+    def aggregate(self, predictors: Sequence[Predictor], units: Ints, start: int) -> Floats:
+        """(predictors, units), when treatment begins at `start`."""
+        rows = [
+            aggregate(self.values[one.variable][units[:, None], one.periods(start)], one.operator)
+            for one in predictors
+        ]
+        return np.reshape(rows, (len(predictors), len(units)))
 
-    def window(self, predictor: Predictor, onset: int) -> list[int]:
-        """A predictor's periods, when treatment begins at the data's period `onset`."""
-        return list(predictor.window or range(onset))
+    def hide(self, cells: Mask, variables: Sequence[int]) -> "Variables":
+        """With some `cells`, units by periods, missing in those variables."""
+        values = self.values.copy()
+        for variable in variables:
+            values[variable, cells] = np.nan
+        return replace(self, values=values)
 
-    def aggregate(self, predictors: tuple[Predictor, ...], onset: int) -> Floats:
-        """(predictors, units), skipping missing values; NaN where a whole window is missing."""
-        matrix = np.full((len(predictors), self.values.shape[1]), np.nan)
-        for row, predictor in zip(matrix, predictors, strict=True):
-            cells = self.values[predictor.variable][:, self.window(predictor, onset)]
-            seen = ~np.isnan(cells).all(axis=1)
-            row[seen] = OPERATORS[predictor.operator](cells[seen], axis=1)
-        return matrix
+    def outcome_alone(self) -> "Variables":
+        """What a formula with one outcome and no bar would give."""
+        return Variables(self.values[self.outcome][None])
 
-    def varying(self) -> Floats:
-        """(bare terms, units, the outcome's periods)."""
-        return self.values[[predictor.variable for predictor in self.bare]][:, :, self.periods]
-
-    def with_bundle(
-        self, outcomes: list[Floats], names: tuple[str, ...], bases: tuple[Any, ...]
-    ) -> "Covariates":
-        values = np.concatenate([self.values, outcomes])
-        return replace(
-            self,
-            values=values,
-            bundle=Bundle(tuple(range(len(self.values), len(values))), names, bases),
-        )
-
-    def without_empty_levels(self) -> "Covariates":
-        """The dummies that the remaining units would have been given, had they been all."""
+    def without_empty_levels(self, units: Ints) -> "Variables":
+        """With the dummies that these units would have been given, had they been all."""
         spare = set()
         for family in {one.family for one in self.predictors} - {None}:
             members = [one.variable for one in self.predictors if one.family == family]
-            held = [variable for variable in members if np.nansum(np.abs(self.values[variable]))]
-            lacks_base = not (self.values[held].sum(axis=0) == 0).any()
+            held = [one for one in members if np.nansum(np.abs(self.values[one, units]))]
+            lacks_base = not (self.values[held][:, units].sum(axis=0) == 0).any()
             spare |= set(members) - set(held[lacks_base:])
-        predictors, training = (
-            tuple(one for one in group if one.variable not in spare)
-            for group in (self.predictors, self.training)
+        return replace(
+            self,
+            predictors=tuple(one for one in self.predictors if one.variable not in spare),
+            training=tuple(one for one in self.training if one.variable not in spare),
         )
-        return replace(self, predictors=predictors, training=training)
 
-    def filled(self) -> "Covariates":
-        """With a two-way fit in each missing cell, to stand where the outcome is missing too."""
-        if not np.isnan(self.values).any():
-            return self
-        values = np.array([two_way_fill(one, ~np.isnan(one)) for one in self.values])
-        return replace(self, values=values)
-
-    def before(self, start: int) -> tuple["Covariates", list[str]]:
-        """With windows cut to end before `start`, and the names of the terms that changed."""
+    def with_windows_before(self, end: int) -> tuple["Variables", list[str]]:
+        """With windows cut short of `end`, and the names of the terms that changed."""
         changed, kept, training = [], [], []
         for index, predictor in enumerate(self.predictors):
             pair = [predictor, *self.training[index : index + 1]]
-            cut = [_cut(member, self.periods[start]) for member in pair]
+            cut = [member.cut_before(end) for member in pair]
             changed += [old.name for old, new in zip(pair, cut, strict=True) if old != new]
             if all(member.window != () for member in cut):
                 kept.append(cut[0])
                 training += cut[1:]
         return replace(self, predictors=tuple(kept), training=tuple(training)), changed
-
-
-def _cut(predictor: Predictor, end: int) -> Predictor:
-    if predictor.window is None or predictor.window[-1] < end:
-        return predictor
-    window = tuple(period for period in predictor.window if period < end)
-    return replace(predictor, name=f"{predictor.name}, cut", window=window)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelsc.arrays import Floats, Ints
+from panelsc.arrays import Floats, Ints, Mask
 from panelsc.data.calendar.dates import Span, infer_day_first, month_span, read_span, read_year
 from panelsc.data.numbers import read_number
 from panelsc.errors import PanelSCError, show, show_all
@@ -26,11 +26,13 @@ class TimeAxis:
     """`points` places each label: a float, or a datetime64 if the labels have `spans`.
 
     Floats are read by their `kind`: as plain numbers or "calendar" years, as "fiscal" or "split"
-    years, whose months are unknown, or as the "order" of a categorical.
+    years, whose months are unknown, or as the "order" of a categorical. `absent` marks the
+    periods that the data skip, whose labels are our own.
     """
 
     labels: pd.Index
     points: np.ndarray
+    absent: Mask
     spans: tuple[Span, ...] | None = None
     day_first: bool | None = None
     kind: str = "calendar"
@@ -44,9 +46,11 @@ class TimeAxis:
 
     def take(self, positions: Ints) -> "TimeAxis":
         spans = self.spans and tuple(self.spans[position] for position in positions)
-        return replace(
-            self, labels=self.labels[positions], points=self.points[positions], spans=spans
-        )
+        labels, absent = self.labels[positions], self.absent[positions]
+        if labels.dtype == object and self.absent.any():  # Our labels may have mixed the types.
+            labels = pd.Index(labels.tolist(), name=labels.name, tupleize_cols=False)
+        points = self.points[positions]
+        return replace(self, labels=labels, points=points, absent=absent, spans=spans)
 
     def locate(self, value: object, role: str) -> int:
         """The position of one period. `role` names the argument for error messages."""
@@ -145,13 +149,20 @@ class TimeAxis:
 
     def _periods_before(self, value: object) -> int | None:
         """How many periods start before a time that is none of them. None if it is no time."""
-        number = self._number(value) if self.spans is None else None
-        if number is None and (spans := self._readings(value)):
-            if self.spans is not None:
-                return int(self.points.searchsorted(np.datetime64(spans[0].start)))
-            if _FIRST_YEAR <= self.points[0] <= _LAST_YEAR:
-                number = spans[0].start.year + (spans[0].start.timetuple().tm_yday - 1) / 365.25
-        return None if number is None else int(self.points.searchsorted(number))
+        if self.spans is None:
+            point = self._as_point(value)
+        else:
+            point = next((np.datetime64(span.start) for span in self._readings(value)), None)
+        return None if point is None else int(self.points.searchsorted(point))
+
+    def _as_point(self, value: object) -> Any:
+        """On an axis of numbers, where a date counts as a year and its fraction."""
+        number, spans = self._number(value), []
+        if number is None and _FIRST_YEAR <= self.points[0] <= _LAST_YEAR:
+            spans = self._readings(value)
+        if not spans:
+            return number
+        return spans[0].start.year + (spans[0].start.timetuple().tm_yday - 1) / 365.25
 
     def _is_in_last(self, value: object) -> bool:
         """A last period that is labelled by its start is taken to be as long as the others."""
@@ -163,10 +174,11 @@ class TimeAxis:
             is_end_label = (self.spans[-1].end.day, self.spans[-2].end.day) == (1, 1)
             start = np.datetime64(self._readings(value)[0].start)
             return bool(start < (np.datetime64(self.spans[-1].end) if is_end_label else end))
-        following = np.append(
-            self.points, self.points[-1] + np.diff(self.points).min() - _TOLERANCE
+        number = self._as_point(value)
+        return (
+            number is not None
+            and number <= self.points[-1] + np.diff(self.points).min() - _TOLERANCE
         )
-        return replace(self, points=following)._periods_before(value) == len(self)
 
 
 def fraction_span(number: float, months: int) -> Span | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ def read_periods(
     except PanelSCError:
         if order is None:
             raise
-        axis = TimeAxis(labels, order.get_indexer(labels).astype(float), kind="order")
+        axis = _axis(labels, order.get_indexer(labels).astype(float), kind="order")
     # A zoned clock repeats an hour each autumn, so order by the instant.
     keys = labels.asi8 if isinstance(labels, pd.DatetimeIndex) else axis.points
     _, first, positions = np.unique(keys, return_index=True, return_inverse=True)
@@ -48,7 +49,7 @@ def _read_years(labels: pd.Index) -> TimeAxis | None:
     years = list(filter(None, map(read_year, labels)))
     if len(years) < len(labels) or len({kind for kind, _ in years}) > 1:
         return None
-    return TimeAxis(labels, np.array([year for _, year in years], dtype=float), kind=years[0][0])
+    return _axis(labels, np.array([year for _, year in years], dtype=float), kind=years[0][0])
 
 
 def _read_dates(labels: pd.Index, name: str) -> TimeAxis:
@@ -59,7 +60,7 @@ def _read_dates(labels: pd.Index, name: str) -> TimeAxis:
         points = np.array(numbers, dtype=float)
         if not np.isfinite(points).all():
             raise PanelSCError(f"The time column {show(name)} holds an infinite value.")
-        return TimeAxis(labels, points)
+        return _axis(labels, points)
     readings = [
         span or (None if number is None else fraction_span(number, 12))
         for span, number in zip(readings, numbers, strict=True)
@@ -73,4 +74,8 @@ def _read_dates(labels: pd.Index, name: str) -> TimeAxis:
             "with a four-digit year such as '2012Q2', '2012m4', '2012-13' or '2012-04-01'."
         )
     points = np.array([span.start for span in spans], dtype="datetime64[us]")
-    return TimeAxis(labels, points, spans, day_first)
+    return _axis(labels, points, spans=spans, day_first=day_first)
+
+
+def _axis(labels: pd.Index, points: np.ndarray, **reading: Any) -> TimeAxis:
+    return TimeAxis(labels, points, np.zeros(len(labels), dtype=bool), **reading)

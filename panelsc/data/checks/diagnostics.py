@@ -10,7 +10,7 @@ _UNEQUAL = 10
 
 
 def panel_notes(panel: Panel) -> dict[str, str]:
-    return _holes_note(panel) | _size_note(panel) | _spacing_note(panel) | dict(panel.remarks or {})
+    return _holes_note(panel) | _size_note(panel) | _spacing_note(panel) | dict(panel.remarks)
 
 
 def _holes_note(panel: Panel) -> dict[str, str]:
@@ -40,18 +40,17 @@ def _size_note(panel: Panel) -> dict[str, str]:
 
 
 def _spacing_note(panel: Panel) -> dict[str, str]:
-    axis = panel.covariate_periods
-    steps = regular_steps(axis)
-    if steps is None:
+    labels, absent = panel.calendar.labels, panel.calendar.absent
+    if not absent.any() and regular_steps(panel.calendar) is None:
         return {
             "uneven_periods": "The periods are unevenly spaced. Each counts as one step, in event "
             "time too."
         }
-    gaps = np.flatnonzero(np.diff(steps) > 1)
-    if not len(gaps):
+    if not absent.any():
         return {}
-    places = (f"between {show(axis.labels[gap])} and {show(axis.labels[gap + 1])}" for gap in gaps)
+    edges = np.flatnonzero(np.diff(absent)).reshape(-1, 2)
+    places = (f"between {show(labels[last])} and {show(labels[end + 1])}" for last, end in edges)
     return {
-        "missing_periods": f"No unit has a row {listing(places, len(gaps))}. Event time counts the "
-        "missing periods, and the ATT averages the others."
+        "missing_periods": f"No unit has a row {listing(places, len(edges))}. Event time counts "
+        "the missing periods, and the ATT averages the others."
     }

@@ -7,7 +7,7 @@ import numpy as np
 from panelsc.arrays import Floats, Mask
 from panelsc.solvers.low_rank.filling import two_way_fit
 from panelsc.study.design import Design
-from panelsc.study.variables import Predictor
+from panelsc.study.variables import Predictor, Variables
 
 # A variable with less than this share of its size left is used up, but for rounding.
 _DUST = 1e-10
@@ -26,14 +26,14 @@ def outcome_from_covariates(design: Design) -> Leak:
 
     It is zero if they rebuild the outcome: as a sum, a product, a rising function, or a lag.
     """
-    covariates, used = design.covariates, design.used
-    names = [term.name for term in covariates.bare]
-    sharing = [term for term in covariates.bare if term.outcome_columns]
-    needed = covariates.outcome_columns
+    variables, used = design.variables, design.used
+    names = [term.name for term in variables.bare]
+    sharing = [term for term in variables.bare if term.outcome_columns]
+    needed = variables.outcome_columns
     if sharing and needed <= set().union(*(term.outcome_columns for term in sharing)):
         alone = [term for term in sharing if needed <= term.outcome_columns]
         return Leak([term.name for term in alone or sharing], 0.0)
-    values, outcomes = covariates.varying(), design.outcomes
+    values, outcomes = design.covariates, design.outcomes
     seen = ~np.isnan(outcomes) & ~np.isnan(values).any(axis=0) & used
     for name, one in zip(names, values, strict=True):
         if _is_monotone(one[seen], outcomes[seen]) or _shift(one, outcomes):
@@ -63,10 +63,10 @@ def treatment_from_covariates(design: Design) -> Leak:
     It is in standard deviations, beyond two-way effects, for the mix of covariates that goes
     farthest. A mix that is the treatment dummy has no spread, and so goes almost without limit.
     """
-    values, treated = design.covariates.varying(), np.zeros(design.outcomes.shape, dtype=bool)
+    values, treated = design.covariates, np.zeros(design.outcomes.shape, dtype=bool)
     seen = ~np.isnan(design.outcomes) & ~np.isnan(values).any(axis=0)
     treated[design.n_donors :] = design.treated
-    untreated = seen & np.vstack([np.tile(design.used, (design.n_donors, 1)), design.usable])
+    untreated = seen & np.vstack([np.tile(design.used, (design.n_donors, 1)), design.fit_cells])
     rest = _within(values, untreated, seen & treated)
     before, after = rest[:, untreated], rest[:, seen & treated]
     # The spare rows keep a direction for each covariate, however few the cells.
@@ -77,17 +77,34 @@ def treatment_from_covariates(design: Design) -> Leak:
     shifts = np.where(is_flat, np.abs(moves).max(axis=1), moves.mean(axis=1))
     scores = np.where(np.abs(shifts) > 1e3 * _DUST, shifts, 0) / np.maximum(sizes, _DUST**2)
     mix = np.abs(scores / np.maximum(sizes, _DUST**2) @ directions)
-    names = [term.name for term in design.covariates.bare]
+    names = [term.name for term in design.variables.bare]
     return Leak([names[index] for index in _matter(mix)], float(np.linalg.norm(scores)))
 
 
 def leads_into_treatment(design: Design, predictor: Predictor) -> bool:
     """Whether a predictor is the outcome of a later period, and so reaches a treated one."""
-    covariates, onset = design.covariates, int(design.onsets.min())
-    values = covariates.values[predictor.variable]
-    outcomes = np.full(values.shape, np.nan)
-    outcomes[:, covariates.periods] = design.outcomes
-    return covariates.window(predictor, onset)[-1] + _shift(values, outcomes) >= onset
+    variables, start = design.variables, int(design.roles.starts.min())
+    values, outcomes = variables.values[[predictor.variable, variables.outcome]][:, design.units]
+    return predictor.periods(start)[-1] + _shift(values, outcomes) >= start
+
+
+def terms_made_from_outcomes(variables: Variables) -> list[int]:
+    """The other variables that share a column with an outcome, or rise with one, or lag it."""
+
+    def follows(values: Floats, outcomes: Floats) -> bool:
+        seen = ~np.isnan(values + outcomes)
+        return _is_monotone(values[seen], outcomes[seen]) or bool(_shift(values, outcomes))
+
+    outcomes, terms = (
+        variables.values[: variables.n_outcomes],
+        variables.predictors + variables.training,
+    )
+    sharing = {term.variable for term in terms if term.outcome_columns}
+    return [
+        variable
+        for variable in range(len(outcomes), len(variables.values))
+        if variable in sharing or any(follows(variables.values[variable], one) for one in outcomes)
+    ]
 
 
 def _within(values: Floats, fitted: Mask, others: Mask | bool = False) -> Floats:

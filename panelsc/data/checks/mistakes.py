@@ -22,7 +22,7 @@ def explaining_formula(
     try:
         yield
     except PanelSCError as error:
-        outcome, is_dummy = formula.outcome.label, set(keyed.units) == {0, 1}
+        outcome, is_dummy = formula.outcomes[0].label, set(keyed.units) == {0, 1}
         if formula.unit in (arguments.treatment, arguments.cohort) or (
             is_dummy and not (arguments.named and set(map(str, arguments.named)) <= {"0", "1"})
         ):

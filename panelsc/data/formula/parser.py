@@ -55,15 +55,10 @@ class Term:
 
 @dataclass(frozen=True)
 class Formula:
-    outcome: Term
+    outcomes: tuple[Term, ...]
     unit: str
     time: str
     predictors: tuple[Term, ...]
-    others: tuple[Term, ...] = ()
-
-    @property
-    def outcomes(self) -> tuple[Term, ...]:
-        return self.outcome, *self.others
 
 
 def dotted_name(node: ast.AST, quoted: Mapping[str, str]) -> str | None:
@@ -100,9 +95,7 @@ def _parse_text(formula: str) -> Formula:
             f"The formula {show(formula)} must name two columns after '~': the unit, then the "
             f"time. {_SHAPE} A treatment goes in treatment=, and not in the formula."
         )
-    return Formula(
-        left[0][0], keys[0], keys[1], tuple(right[1]) if len(right) == 2 else (), tuple(left[0][1:])
-    )
+    return Formula(tuple(left[0]), keys[0], keys[1], tuple(right[1]) if len(right) == 2 else ())
 
 
 def parse_terms(text: str) -> tuple[Term, ...]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelsc.arrays import Mask
+from panelsc.arrays import Floats, Mask
 from panelsc.data.calendar.axis import TimeAxis
 from panelsc.data.formula.binding import evaluate_constant
 from panelsc.data.formula.categories import dummies
@@ -17,7 +17,7 @@ from panelsc.data.formula.parser import Term, parse_terms
 from panelsc.data.reading.table import LongTable
 from panelsc.errors import PanelSCError, show
 from panelsc.options import as_list, check_choice
-from panelsc.study.variables import OPERATORS, Covariates, Predictor
+from panelsc.study.variables import OPERATORS, Predictor, Variables
 
 
 @dataclass(frozen=True)
@@ -51,27 +51,35 @@ def read_requests(items: Any, role: str, context: Mapping[str, Any]) -> list[Req
     return requests
 
 
-def build_covariates(
+def read_variables(
+    outcome_terms: Sequence[Term],
     requests: list[Request],
     training: list[Request],
-    outcome_terms: Sequence[Term],
     table: LongTable,
     pattern: Mask,
     context: Mapping[str, Any],
-) -> Covariates:
-    if not requests and not training:
-        return Covariates.none(len(table.units), len(table.periods))
+) -> Variables:
+    values = [evaluate(term, table, context) for term in outcome_terms]
+
+    def store(grid: Floats) -> int:
+        """A term that equals an outcome refers to it, so that what hides one hides both."""
+        for variable, outcome in enumerate(values[: len(outcome_terms)]):
+            if np.array_equal(grid, outcome, equal_nan=True):
+                return variable
+        values.append(grid)
+        return len(values) - 1
+
     terms = {request.term.identity: request.term for request in requests + training}
-    grids = {
-        (key, suffix): values
+    stored = {
+        (key, suffix): store(grid)
         for key, term in terms.items()
-        for suffix, values in (
+        for suffix, grid in (
             dummies(term, table, context) or {"": evaluate(term, table, context)}
         ).items()
     }
     outcomes = set().union(*(columns_used(one, table.frame, context) for one in outcome_terms))
     for term in terms.values():
-        if (term.identity, "") in grids and reads_treated_cells(
+        if (term.identity, "") in stored and reads_treated_cells(
             term, outcomes, table, pattern, context
         ):
             raise PanelSCError(
@@ -83,7 +91,7 @@ def build_covariates(
         found = []
         for request in group:
             shared = frozenset(outcomes & columns_used(request.term, table.frame, context))
-            for variable, (key, suffix) in enumerate(grids):
+            for (key, suffix), variable in stored.items():
                 if key == request.term.identity:
                     one = resolve_request(request, variable, table.periods)
                     family = one.name if suffix else None
@@ -101,8 +109,8 @@ def build_covariates(
             f"training_predictors has {len(earlier)} terms and the predictors {len(final)}. "
             "Give the same predictors in the same order, over the earlier window."
         )
-    values, periods = np.array(list(grids.values())), np.arange(len(table.periods))
-    return Covariates(values, periods, final, earlier, frozenset(outcomes))
+    variables = Variables(np.array(values), len(outcome_terms), outcome_columns=frozenset(outcomes))
+    return replace(variables, predictors=final, training=earlier)
 
 
 def _from_term(term: Term, context: Mapping[str, Any]) -> Request:

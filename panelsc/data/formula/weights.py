@@ -6,55 +6,51 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelsc.arrays import Floats, Mask
+from panelsc.arrays import Mask
 from panelsc.data.formula.expressions import evaluate
 from panelsc.data.formula.parser import Term
 from panelsc.data.formula.predictors import read_requests, resolve_request
 from panelsc.data.numbers import to_floats
 from panelsc.data.reading.table import LongTable
 from panelsc.data.reading.units import locate_units
+from panelsc.data.specification import UnitWeights
 from panelsc.errors import PanelSCError, count_units, show, show_all
-from panelsc.study.variables import Covariates
+from panelsc.study.variables import aggregate
 
 
-def sizes_by_label(weights: Any, everyone: pd.Index, units: pd.Index) -> Floats:
+def weights_by_label(weights: Any, everyone: pd.Index, units: pd.Index) -> UnitWeights | None:
     """One for each of `units`, with NaN for those that the mapping leaves out."""
+    if weights is None:
+        return None
     if not isinstance(weights, Mapping | pd.Series):
         raise PanelSCError(
             "weights= takes a mapping from treated units to numbers or, with a formula, a column."
         )
-    labels, values = (
-        (list(part) for part in zip(*weights.items(), strict=True)) if len(weights) else ([], [])
-    )
-    named = everyone[locate_units(everyone, labels, "weights")]
-    numbers = to_floats(
-        pd.Series(values, dtype=object), "weights=", lambda rows: show_all(named[rows])
-    )
-    return pd.Series(numbers, named).reindex(units).to_numpy()
+    pairs = list(weights.items())
+    named = everyone[locate_units(everyone, [unit for unit, _ in pairs], "weights")]
+    values = pd.Series([value for _, value in pairs], dtype=object)
+    numbers = to_floats(values, "weights=", lambda rows: show_all(named[rows]))
+    return UnitWeights(pd.Series(numbers, named).reindex(units).to_numpy()[:, None])
 
 
-def sizes_by_term(
+def weights_by_term(
     weights: Any, table: LongTable, is_treated: Mask, context: Mapping[str, Any]
-) -> Floats:
+) -> UnitWeights:
     """From a column that is constant within units, or from a term such as ``at(pop, 1990)``."""
     is_column = isinstance(weights, str) and weights in table.frame
-    requests = read_requests(
-        [Term.for_column(weights) if is_column else weights], "weights", context
-    )
-    if len(requests) != 1:
+    asked = Term.for_column(weights) if is_column else weights
+    if len(requests := read_requests([asked], "weights", context)) != 1:
         raise PanelSCError(f"weights= takes one term, not {show(weights)}.")
-    term, values = (
-        resolve_request(requests[0], 0, table.periods),
-        evaluate(requests[0].term, table, context),
-    )
-    varies = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1) > 1e-6 * np.abs(
-        np.fmax.reduce(values, axis=1)
-    )
-    if term.window is None and (varies & is_treated).any():
+    term = resolve_request(requests[0], 0, table.periods)
+    values = evaluate(requests[0].term, table, context)
+    if term.window is None and term.is_aggregate:
+        return UnitWeights(values, term.operator)
+    highest, lowest = np.fmax.reduce(values, axis=1), np.fmin.reduce(values, axis=1)
+    varies = is_treated & (highest - lowest > 1e-6 * np.abs(highest))
+    if term.window is None and varies.any():
         example = f"at({requests[0].term.label}, {show(table.periods.labels[0])})"
         raise PanelSCError(
-            f"weights={show(weights)} changes over time for "
-            f'{count_units(table.units[varies & is_treated])}. Name a period: weights="{example}".'
+            f"weights={show(weights)} changes over time for {count_units(table.units[varies])}. "
+            f'Name a period: weights="{example}".'
         )
-    periods = values.shape[1]
-    return Covariates(values[None], np.arange(periods)).aggregate((term,), periods)[0]
+    return UnitWeights(aggregate(values[:, term.periods(values.shape[1])], term.operator)[:, None])

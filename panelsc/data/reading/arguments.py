@@ -83,10 +83,11 @@ class TreatmentArguments:
                 kept &= np.isin(np.arange(len(units)), named + listed)
         return np.flatnonzero(kept)
 
-    def in_study(self, everyone: pd.Index, units: pd.Index, is_treated: Mask) -> Mask:
+    def in_study(self, everyone: pd.Index, units: pd.Index, pattern: Mask) -> Mask:
         """Which of the candidate `units` are treated or serve as donors."""
         if self.donors is None:
             return np.ones(len(units), dtype=bool)
+        is_treated = pattern.any(axis=1)
         if self.pools is not None:
             owners = everyone[locate_units(everyone, list(self.pools), "donors")]
             if len(strays := owners[owners.isin(units[~is_treated])]):
@@ -98,6 +99,17 @@ class TreatmentArguments:
             clash = show_all(units[is_listed & is_treated])
             raise PanelSCError(f"The treated unit {clash} is among donors=. Remove it there.")
         return is_listed | is_treated
+
+    def pools_among(self, units: pd.Index) -> dict[int, Ints] | None:
+        """By the position of each treated unit, those of its own donors."""
+        if self.pools is None:
+            return None
+        places = {label: place for place, label in enumerate(units.tolist())}
+        return {
+            places[owner]: np.flatnonzero(units.isin(pool))
+            for owner, pool in self.pools.items()
+            if owner in places
+        }
 
     def pattern(self, everyone: pd.Index, units: pd.Index, periods: TimeAxis) -> Mask:
         """Units by periods, true from each treated unit's first treated period on."""

@@ -1,6 +1,6 @@
 """A long frame with its keys read: which unit and period each row belongs to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from panelsc.arrays import Floats, Ints
 from panelsc.data.calendar.axis import TimeAxis
 from panelsc.data.calendar.labels import category_order, read_periods
+from panelsc.data.calendar.spacing import with_missing_periods
 from panelsc.data.numbers import factorize, is_blank, is_text, to_floats
 from panelsc.data.reading.units import check_twins, read_units
 from panelsc.errors import PanelSCError, listing, show, show_all, suggest
@@ -142,6 +143,14 @@ class LongTable:
     units: pd.Index
     periods: TimeAxis
     cells: Ints
+
+    def on_whole_calendar(self) -> "LongTable":
+        order = category_order(self.frame[self.periods.labels.name])
+        if (calendar := with_missing_periods(self.periods, order)) is self.periods:
+            return self
+        units, times = np.divmod(self.cells, len(self.periods))
+        cells = units * len(calendar) + np.flatnonzero(~calendar.absent)[times]
+        return replace(self, periods=calendar, cells=cells)
 
     def column(self, name: str) -> pd.Series:
         column = get_column(self.frame, name)

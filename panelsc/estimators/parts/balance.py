@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
-from panelsc.fitting.declarations import Section
+from panelsc.fitting.declarations import Section, mean_over_units
 from panelsc.fitting.protocol import Detail, Problem
 from panelsc.text import label, number
 
@@ -24,11 +25,10 @@ def balance_sections(details: Mapping[str, Any]) -> list[Section]:
         return []
     title, balance, v = "Predictor balance", details["balance"], details.get("v")
     if balance.index.nlevels == 2:
-        balance, title = (
-            balance.groupby(level=1, sort=False).mean(),
-            f"{title} (mean over the treated units)",
-        )
-        v = None if v is None else v.mean(axis=1)
+        names, title = balance.index.unique(1), f"{title} (mean over the treated units)"
+        by_unit = {column: balance[column].unstack(0).loc[names] for column in balance}
+        balance = pd.DataFrame({key: mean_over_units(details, one) for key, one in by_unit.items()})
+        v = None if v is None else mean_over_units(details, v)
     rows = [
         (label(name), *([] if v is None else [f"{v[name]:.4f}"]), *map(number, row))
         for name, row in balance.iterrows()

@@ -13,9 +13,10 @@ FELL_BACK = (
 
 
 def nested_notes(
-    found: NestedSolution, exact: bool, could_do_better: bool = True
+    found: NestedSolution, exact: bool, loss_name: str | None = "loss_v"
 ) -> dict[str, str]:
-    loss = _loss_note(found) if could_do_better else {}
+    """Without a `loss_name`, no other V could have done better."""
+    loss = _loss_note(found, loss_name) if loss_name else {}
     return loss | _rounding_note(found) | _inner_notes(found, exact)
 
 
@@ -29,11 +30,11 @@ def _rounding_note(found: NestedSolution) -> dict[str, str]:
     }
 
 
-def _loss_note(found: NestedSolution) -> dict[str, str]:
+def _loss_note(found: NestedSolution, name: str) -> dict[str, str]:
     if found.loss_v <= 1.05 * found.lower_bound or found.loss_v == 0:
         return {}
     return {
-        "above_lower_bound": f"loss_v is {found.loss_v:.6g}, against a lower bound of "
+        "above_lower_bound": f"{name} is {found.loss_v:.6g}, against a lower bound of "
         f"{found.lower_bound:.6g} from matching the outcomes alone. v='global' looks for the V "
         "that comes closest."
     }

@@ -1,4 +1,4 @@
-"""Let a text option take the name of a released method, without breaking calls of the method."""
+"""Let a text option take the name of a public method, without breaking calls of the method."""
 
 from collections.abc import Callable
 from functools import partial

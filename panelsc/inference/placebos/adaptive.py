@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Mask
-from panelsc.inference.bounds import conformal_rank
+from panelsc.arrays import Floats, Mask, means_of_seen
 from panelsc.inference.intervals import Limits
 from panelsc.inference.placebos import calibration
+from panelsc.inference.placebos.calibration import conformal_rank
 from panelsc.inference.placebos.ranking import Ranking, check_some_kept
 from panelsc.inference.placebos.runs import Placebos
 from panelsc.inference.placebos.scales import misfit, misfit_elsewhere, remoteness, volatility
+from panelsc.study.averages import Average, Timeline
 from panelsc.study.design import Design
-from panelsc.study.effects import Effects, Timeline, means_of_seen
+from panelsc.study.effects import Effects
 
 # From this many treated units on, their own spread says more than their pre-periods do.
 _ENOUGH_FOR_SPREAD = 5
@@ -66,13 +67,11 @@ class AdaptiveTest:
 
     @classmethod
     def prepare(
-        cls, design: Design, counterfactual: Floats, actual: Effects, placebos: Placebos
+        cls, design: Design, own_gaps: Floats, actual: Effects, placebos: Placebos
     ) -> "AdaptiveTest":
         runs = placebos.runs
-        # Release 0.1 kept only the mean path, which for one unit is all there is.
-        others = [run.effects.gaps[None] if run.gaps is None else run.gaps for run in runs]
-        gaps = np.array([design.observed - counterfactual, *others])
-        rows = [np.arange(design.n_donors, len(design.outcomes)), *(run.donors for run in runs)]
+        gaps = np.array([own_gaps, *(run.gaps for run in runs)])
+        rows = [np.arange(design.n_donors, len(design.units)), *(run.stand_ins for run in runs)]
         traits = (1 + volatility(design) + remoteness(design))[np.array(rows)]
         roundings = np.array([actual.rounding, *(run.effects.rounding for run in runs)])
         return cls(design, Timeline(design), gaps, traits, roundings, placebos.is_net)
@@ -90,28 +89,17 @@ class AdaptiveTest:
         if self.n_placebos >= calibration.ENOUGH_TO_RANK:
             conformal_rank(self.n_placebos, alpha, "placebos")
 
-    def over(self, cells: Mask, sizes: Floats) -> Contrast:
-        """The mean gap over some of the treated units' cells, each unit's of the given weight."""
-        gaps = np.where(cells, self.gaps, np.nan)[:, None]
-        return self._studentise(
-            means_of_seen(gaps),
-            np.sum(~np.isnan(gaps), axis=-1) * sizes,
-            self.scales,
-        )
-
     def att(self) -> Contrast:
-        return self.over(self.design.treated, self.design.cell_sizes)
+        return self.contrast(self.timeline.att)
 
     def after(self) -> Contrast:
         """The mean gap at each treated step."""
-        return self._by_step(self.timeline.post, self.scales)
+        return self.contrast(self.timeline.after)
 
     def before(self) -> Contrast:
         scales = self.traits[..., None] + misfit_elsewhere(self.design, self.gaps, self.roundings)
-        pre = self.timeline.pre
-        return replace(self, is_net=False)._by_step(
-            pre, np.nan_to_num(self.timeline.align(scales)[:, pre])
-        )
+        steps = self.timeline.before
+        return replace(self, is_net=False).contrast(steps, np.nan_to_num(steps.unit_means(scales)))
 
     def ranking(self, alternative: str, kept: Mask) -> Ranking:
         """The test of a zero ATT against the placebos that are `kept`, as is the real fit."""
@@ -125,25 +113,32 @@ class AdaptiveTest:
         )
         return Ranking(calibration.SIDES[alternative](ratios), kept, float(pvalue[0]), pvalues)
 
-    def _by_step(self, steps: Mask, scales: Floats) -> Contrast:
-        gaps = self.timeline.align(self.gaps)[:, steps]
-        return self._studentise(gaps, ~np.isnan(gaps) * self.design.unit_sizes, scales)
+    def contrast(self, average: Average, scales: Floats | None = None) -> Contrast:
+        """The average's numbers, each with the scale of its set of units.
 
-    def _studentise(self, means: Floats, cells: np.ndarray, scales: Floats) -> Contrast:
-        """Each unit's `means` and the weight of its `cells`, both (fits, estimates, units)."""
-        units, means = np.count_nonzero(cells, axis=-1), np.nan_to_num(means)
-        shares = cells / np.where(units, cells.sum(axis=-1), np.nan)[..., None]
-        centre = np.sum(shares * means, axis=-1)
-        squares = np.sum((shares * (means - centre[..., None])) ** 2, axis=-1)
-        spread = np.sqrt(squares * units / np.where(units > 1, units - 1, np.nan))
-        expected = np.linalg.norm(shares * scales, axis=-1)
+        The arrays here are (fits, numbers, units): each unit's mean gap u, share w and scale s.
+        """
+        unit_means = np.nan_to_num(average.unit_means(self.gaps))
+        shares = average.unit_shares(~np.isnan(self.gaps))
+        means, rounding = np.sum(shares * unit_means, axis=-1), float(self.roundings[0]) or 1e-150
+        expected = np.linalg.norm(shares * (self.scales if scales is None else scales), axis=-1)
         if self.is_net:
-            expected[1:] *= _left_over(centre[1:] / expected[1:], len(self.design.outcomes))
-        sizes = self.design.unit_sizes * (cells[0] > 0)
-        effective = sizes.sum(axis=-1) ** 2 / np.maximum(np.sum(sizes**2, axis=-1), 1e-300)
-        rounding = float(self.roundings[0]) or 1e-150
-        found = np.where(effective >= _ENOUGH_FOR_SPREAD, np.maximum(spread, rounding), expected)
-        return Contrast(centre, found, rounding)
+            expected[1:] *= _left_over(means[1:] / expected[1:], len(self.design.units))
+        spread = np.maximum(_standard_error(unit_means - means[..., None], shares), rounding)
+        are_many = _effective_count(average.unit_weights * (shares[0] > 0)) >= _ENOUGH_FOR_SPREAD
+        return Contrast(means, np.where(are_many, spread, expected), rounding)
+
+
+def _standard_error(deviations: Floats, shares: Floats) -> Floats:
+    """The root of K/(K - 1) times the sum of w²(u - mean)², over the K units that have a share."""
+    units = np.sum(shares > 0, axis=-1)
+    squares = np.sum((shares * deviations) ** 2, axis=-1)
+    return np.sqrt(squares * units / np.where(units > 1, units - 1, np.nan))
+
+
+def _effective_count(weights: Floats) -> Floats:
+    """Kish's: the squared sum of the weights, over the sum of their squares."""
+    return weights.sum(axis=-1) ** 2 / np.maximum(np.sum(weights**2, axis=-1), 1e-300)
 
 
 def _left_over(scores: Floats, units: int) -> Floats:

@@ -22,7 +22,7 @@ def choose_assignments(count: int, roles: list[bytes], limit: int | None, seed: 
     if total <= limit:
         order = np.argsort(np.concatenate(cohorts))
         return [np.array(way)[order] for way in _all_ways(range(count), list(map(len, cohorts)))]
-    generator, found = np.random.default_rng(seed), dict[bytes, Ints]()
+    generator, found = np.random.default_rng(seed), dict[tuple[int, ...], Ints]()
     while len(found) < limit:
         chosen = generator.choice(count, len(roles), replace=False)
         found[_key(chosen, cohorts)] = chosen
@@ -43,18 +43,18 @@ def other_assignments(
     else:
         ways = _sample_able(able, cohorts, limit + 1, np.random.default_rng(seed))
     own = _key(real.copy(), cohorts)
-    return [way for way in ways if way.tobytes() != own][:limit]
+    return [way for way in ways if tuple(way.tolist()) != own][:limit]
 
 
 def _cohorts(roles: list[bytes]) -> list[list[int]]:
     return [[slot for slot, other in enumerate(roles) if other == one] for one in Counter(roles)]
 
 
-def _key(chosen: Ints, cohorts: list[list[int]]) -> bytes:
+def _key(chosen: Ints, cohorts: list[list[int]]) -> tuple[int, ...]:
     """Sort each cohort's rows in place: the order within one makes no difference."""
     for cohort in cohorts:
         chosen[cohort] = np.sort(chosen[cohort])
-    return chosen.tobytes()
+    return tuple(chosen.tolist())
 
 
 def _sample_able(
@@ -62,7 +62,10 @@ def _sample_able(
 ) -> list[Ints]:
     """The cohorts that fewest rows can play are filled first."""
     pools = [able[cohort].any(axis=0) for cohort in cohorts]
-    order, found = np.argsort([pool.sum() for pool in pools], kind="stable"), dict[bytes, Ints]()
+    order, found = (
+        np.argsort([pool.sum() for pool in pools], kind="stable"),
+        dict[tuple[int, ...], Ints](),
+    )
     for _ in range(_TRIES * limit):
         chosen, is_free = np.empty(len(able), dtype=np.intp), np.ones(able.shape[1], dtype=bool)
         for index in order:

@@ -3,17 +3,35 @@
 `errors` has a row for each placebo and a column for each estimate, with NaN where there is none.
 """
 
+import math
+
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from panelsc.arrays import Floats
-from panelsc.inference.bounds import covering_rank
-from panelsc.study.effects import means_of_seen
+from panelsc.arrays import Floats, means_of_seen
+from panelsc.errors import PanelSCError
 
 # With fewer placebos ranks cannot reach 95%, and Student's t stands in for them.
 ENOUGH_TO_RANK = 19
 SIDES: dict[str, np.ufunc] = {"two-sided": np.abs, "less": np.negative, "greater": np.positive}
 _TIE = 1 + 1e-9
+
+
+def covering_rank(count: int, alpha: float) -> int:
+    """Which of `count` sorted scores, from 1, a new one stays under with chance 1 - alpha."""
+    return math.ceil((count + 1) * (1 - alpha) - 1e-9)
+
+
+def conformal_rank(count: int, alpha: float, what: str) -> int:
+    """The `covering_rank`, or an error if the scores are too few to have it."""
+    position = covering_rank(count, alpha)
+    if position > count:
+        smallest = math.ceil(1e4 / (count + 1)) / 1e4
+        raise PanelSCError(
+            f"alpha={alpha:g} is too small for {count} {what}: the smallest possible alpha is "
+            f"1/{count + 1}, about {smallest:g}."
+        )
+    return max(position, 1)
 
 
 def standard_errors(errors: Floats) -> Floats:

@@ -1,5 +1,8 @@
 """How often the adaptive test would find an effect of a given size."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import nctdtr
@@ -8,23 +11,29 @@ from panelsc.arrays import Floats
 from panelsc.inference.placebos import calibration
 
 
+@dataclass(frozen=True, eq=False)
 class PowerCurve:
-    """From the placebos' errors for the ATT. The real error is taken to be like one of them."""
+    """From the placebos' sorted errors for the ATT. The real error is like one of them."""
 
-    def __init__(self, errors: Floats, alpha: float) -> None:
-        self._errors = np.sort(errors[~np.isnan(errors)])
-        self._half = float(calibration.half_widths(self._errors[:, None], alpha)[0])
-        self._se = float(calibration.standard_errors(self._errors[:, None])[0])
-        self._by_rank = len(self._errors) >= calibration.ENOUGH_TO_RANK
+    errors: Floats
+    alpha: float
+
+    @cached_property
+    def _half(self) -> float:
+        return float(calibration.half_widths(self.errors[:, None], self.alpha)[0])
+
+    @property
+    def _by_rank(self) -> bool:
+        return len(self.errors) >= calibration.ENOUGH_TO_RANK
 
     def __call__(self, effects: Floats) -> Floats:
-        errors, half = self._errors, self._half
+        errors, half = self.errors, self._half
         if self._by_rank:
-            missed = errors.searchsorted(half - effects, "right") - errors.searchsorted(
-                -half - effects
-            )
+            lowest, highest = -half - effects, half - effects
+            missed = errors.searchsorted(highest, "right") - errors.searchsorted(lowest)
             return 1 - missed / len(errors)
-        freedom, shifts, limit = len(errors) / 2, np.abs(effects) / self._se, half / self._se
+        se = calibration.standard_errors(errors[:, None])[0]
+        freedom, shifts, limit = len(errors) / 2, np.abs(effects) / se, half / se
         # SciPy gives NaN for a tail that is far below rounding error.
         upper, lower = (np.nan_to_num(nctdtr(freedom, shifts, end)) for end in (limit, -limit))
         return 1 - upper + lower
@@ -32,9 +41,8 @@ class PowerCurve:
     def detectable(self, target: float) -> float:
         """The smallest size that reaches the target in both directions."""
         if self._by_rank:
-            sizes = np.sort(np.abs(self._half + np.append(self._errors, -self._errors))) * (
-                1 + 1e-12
-            )
+            sizes = np.sort(np.abs(self._half + np.append(self.errors, -self.errors)))
+            sizes *= 1 + 1e-12
             return float(sizes[np.argmax(np.minimum(self(sizes), self(-sizes)) >= target - 1e-12)])
         high = self._half
         while self(np.array([high]))[0] < target:

@@ -7,28 +7,32 @@ from typing import NamedTuple
 import numpy as np
 
 from panelsc.arrays import Floats, Ints, Mask
+from panelsc.data.checks.leaks import terms_made_from_outcomes
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
-from panelsc.fitting.protocol import Estimator
-from panelsc.fitting.refits import Refit, Refits, refit_each
-from panelsc.fitting.route import estimate
+from panelsc.fitting.declarations import takes_covariates
+from panelsc.fitting.problems import unread_holes, with_stand_ins
+from panelsc.fitting.protocol import Capabilities, Estimator
+from panelsc.fitting.refits import Refit, Refits, refit, refit_each
+from panelsc.fitting.route import fit_design
 from panelsc.fitting.shared_refits import refit_together
 from panelsc.inference.placebos.assignments import choose_assignments, other_assignments
 from panelsc.progress import PLACEBOS
 from panelsc.solvers.low_rank.filling import two_way_fill
+from panelsc.study.averages import Timeline
 from panelsc.study.design import Design
-from panelsc.study.effects import Effects, Timeline, measure
+from panelsc.study.effects import Effects, measure
 
 SPARSE = "sparse_donors"
 
 
 class PlaceboRun(NamedTuple):
-    """`donors` are the rows that played the treated units, and `gaps` are by role and period."""
+    """`stand_ins` are the rows that played the treated units, and `gaps` are by role and period."""
 
-    donors: Ints
+    stand_ins: Ints
     effects: Effects
     warnings: tuple[str, ...]
-    gaps: Floats | None = None
+    gaps: Floats
 
 
 class Placebos(NamedTuple):
@@ -45,6 +49,11 @@ class Placebos(NamedTuple):
     def effects(self) -> list[Effects]:
         return [run.effects for run in self.runs]
 
+    @property
+    def names(self) -> list[str]:
+        """By which to match the runs of two fits to one panel."""
+        return [str(run.stand_ins.tolist()) for run in self.runs]
+
 
 def run_placebos(
     estimator: Estimator,
@@ -59,7 +68,7 @@ def run_placebos(
     design = panel.design
     needed = len(design.treated) + (not include_treated)
     least = max(estimator.capabilities.min_fit_periods, min_fit_periods)
-    eligible = eligible_donors(replace(design, pools=None), least)
+    eligible = np.flatnonzero(_able(design, design.donors, least).all(axis=0))
     if design.n_donors < needed:
         raise PanelSCError(
             f"A placebo test needs at least {needed} donors here, and there are {design.n_donors}."
@@ -68,21 +77,24 @@ def run_placebos(
         raise PanelSCError("Too few donors have enough outcomes to serve as placebos.")
     pool = np.arange(design.n_donors)
     if include_treated:
-        if np.isnan(design.outcomes).any() and not estimator.capabilities.holes:
+        if (
+            np.isnan(design.outcomes[design.n_donors :, design.used]).any()
+            and not estimator.capabilities.holes
+        ):
             raise PanelSCError(
                 f"include_treated=True would give {estimator.name!r} a donor with missing outcomes."
             )
-        pool = design.in_data_order(np.arange(len(design.outcomes)))
-    ways = [eligible[way] for way in choose_assignments(len(eligible), design.roles, limit, seed)]
-    if design.pools is not None:
-        able = _able(design, design.donors, least)
-        ways = other_assignments(able, design.roles, np.full(len(able), -1), limit, seed)
+        pool = design.in_data_order(np.arange(len(design.units)))
+    ways = [
+        eligible[way] for way in choose_assignments(len(eligible), design.role_kinds, limit, seed)
+    ]
+    if design.roles.have_own_pools:
+        able = _able(design, design.donors, least) & _in_pools(design)[:, : design.n_donors]
+        ways = other_assignments(able, design.role_kinds, np.full(len(able), -1), limit, seed)
         if not ways:
             raise PanelSCError("The pools have too few donors to stand in for the treated units.")
     sparse = design.n_donors - len(eligible)
-    return _run(
-        estimator, panel, design.outcomes, np.isnan(design.observed), pool, ways, sparse, n_jobs
-    )
+    return _run(estimator, panel, design, design.outcomes, pool, ways, sparse, n_jobs)
 
 
 def run_permutations(
@@ -95,26 +107,17 @@ def run_permutations(
     n_jobs: int | None,
 ) -> Placebos:
     """Any units play the treated ones. If `is_net`, the effect is first taken out of the data."""
-    design, rows = panel.design, np.arange(len(panel.design.outcomes))
+    design, rows = panel.design, np.arange(len(panel.design.units))
     untreated, fitted = _as_untreated(estimator, panel, counterfactual, is_net)
-    if (bundle := design.covariates.bundle) is not None and design.is_staggered:
-        # An early cohort's treated cells can lie in a placebo's fit periods, for every outcome.
-        values = fitted.covariates.values.copy()
-        for variable, other in zip(bundle.variables, panel.by_outcome(), strict=True):
-            cells = estimate(estimator, other).counterfactual
-            values[variable][:, design.covariates.periods] = _as_untreated(
-                estimator, other, cells, is_net
-            )[1].outcomes
-        fitted = replace(fitted, covariates=replace(fitted.covariates, values=values))
-    able = _able(design, untreated, estimator.capabilities.min_fit_periods)
-    ways = other_assignments(able, design.roles, rows[design.n_donors :], limit, seed)
+    if design.is_staggered:
+        fitted = _with_other_variables_untreated(estimator, panel, fitted, is_net)
+    able = _able(design, untreated, estimator.capabilities.min_fit_periods) & _in_pools(design)
+    ways = other_assignments(able, design.role_kinds, rows[design.n_donors :], limit, seed)
     if not ways:
         raise PanelSCError("Too few units have enough outcomes to serve as placebos.")
-    panel, pool = panel.with_design(fitted), fitted.in_data_order(rows)
-    sparse, unseen = int(np.sum(~able.any(axis=0))), np.isnan(design.observed)
-    return _run(estimator, panel, untreated, unseen, pool, ways, sparse, n_jobs)._replace(
-        is_net=is_net
-    )
+    pool, sparse = fitted.in_data_order(rows), int(np.sum(~able.any(axis=0)))
+    found = _run(estimator, panel, fitted, untreated, pool, ways, sparse, n_jobs)
+    return found._replace(is_net=is_net)
 
 
 def _as_untreated(
@@ -124,45 +127,67 @@ def _as_untreated(
 
     The effect taken out is each event time's own, so that its growth does not pass for noise.
     """
-    design, whole = panel.design, panel.design.unlimited()
-    if design.beyond is not None:
+    design, can = panel.design, estimator.capabilities
+    whole = replace(design, roles=design.roles.followed_to_the_end())
+    if takes_covariates(can, design):
+        whole = whole.without_incomplete_cells()
+    if design.past_horizon.any():
         # A unit past its horizon must still stand in for one that is treated later.
-        further = estimate(estimator, panel.with_design(whole)).counterfactual
-        counterfactual = np.where(design.beyond, further, counterfactual)
-    timeline, gaps = Timeline(whole), whole.observed - counterfactual
-    effects = np.nan_to_num(timeline.spread(timeline.average(gaps, ~np.isnan(gaps))))
-    own = whole.observed - effects * (whole.treated & is_net)
-    untreated = np.vstack([design.donors, own])
-    if estimator.capabilities.holes or not np.isnan(own).any():
+        further = fit_design(estimator, panel.with_design(_completed(whole, can))).counterfactual
+        counterfactual = np.where(design.past_horizon, further, counterfactual)
+    own, after = whole.observed, Timeline(whole).after
+    if is_net:
+        own = own - after.spread(np.nan_to_num(after.mean(own - counterfactual)), own.shape)
+    untreated = np.vstack([whole.donors, own])
+    if can.holes or not np.isnan(own).any():
         return untreated, design.with_outcomes(untreated)
     # A treated unit may lack outcomes that it needs as a donor.
-    cells = np.vstack([design.donors, np.where(np.isnan(own), counterfactual, own)])
-    fitted = design.with_outcomes(two_way_fill(cells, ~np.isnan(cells)))
-    if estimator.capabilities.covariates:
-        fitted = replace(fitted, covariates=fitted.covariates.filled())
-    return untreated, fitted
+    cells = np.vstack([whole.donors, np.where(np.isnan(own), counterfactual, own)])
+    cells[design.n_donors :] = two_way_fill(cells, ~np.isnan(cells))[design.n_donors :]
+    fitted = design.with_outcomes(cells)
+    return untreated, fitted.with_covariates_filled() if can.covariates else fitted
 
 
-def eligible_donors(design: Design, min_fit_periods: int) -> Ints:
-    """The donors whose holes leave them able to play any treated unit, and to be done without."""
-    return np.flatnonzero(_able(design, design.donors, min_fit_periods).all(axis=0))
+def _completed(design: Design, can: Capabilities) -> Design:
+    """With stand-ins for the donors' holes that the real fit never read."""
+    if not (holes := unread_holes(design, can)).any():
+        return design
+    outcomes = np.vstack([with_stand_ins(design.donors, holes), design.observed])
+    return design.with_outcomes(outcomes).with_covariates_filled()
+
+
+def _with_other_variables_untreated(
+    estimator: Estimator, panel: Panel, fitted: Design, is_net: bool
+) -> Design:
+    """An early cohort's treated cells can lie in a placebo's fit periods, in every variable."""
+    variables, cells = fitted.variables, {}
+    for outcome in set(range(variables.n_outcomes)) - {variables.outcome}:
+        other = panel.for_outcome(outcome, variables.pooling)
+        counterfactual = fit_design(estimator, other).counterfactual
+        cells[outcome] = _as_untreated(estimator, other, counterfactual, is_net)[1].outcomes
+    if is_net and estimator.capabilities.predictors:
+        hidden = np.zeros(variables.values.shape[1:], dtype=bool)
+        hidden[fitted.assignment.treated] = fitted.roles.followed_to_the_end().estimate
+        terms = terms_made_from_outcomes(panel.design.variables)
+        fitted = replace(fitted, variables=variables.hide(hidden, terms))
+    return fitted.with_values(cells)
+
+
+def _in_pools(design: Design) -> Mask:
+    return design.in_pool(np.arange(len(design.roles)))
 
 
 def _able(design: Design, outcomes: Floats, min_fit_periods: int) -> Mask:
     """Roles by rows: whether a row could be fitted and judged in a role, and done without."""
     seen = ~np.isnan(outcomes)
-    allowed = np.ones((len(design.treated), len(seen)), dtype=bool)
-    if design.pools is not None:
-        allowed = design.pools[:, design.rows[: len(seen)]]
     if seen.all():
-        return allowed
+        return np.ones((len(design.roles), len(seen)), dtype=bool)
     counts, judged = seen.T.astype(float), design.treated & ~np.isnan(design.observed)
-    needed = seen[:, seen.sum(axis=0) == 1].any(axis=1)
-    before = design.usable & ~design.after_start
+    needed = seen[:, (seen.sum(axis=0) == 1) & design.used].any(axis=1)
+    before = design.fit_cells & ~design.after_start
     return (
-        (design.usable @ counts >= min_fit_periods)
+        (design.fit_cells @ counts >= min_fit_periods)
         & (judged @ counts * (before @ counts) > 0)
-        & allowed
         & ~needed
     )
 
@@ -170,32 +195,34 @@ def _able(design: Design, outcomes: Floats, min_fit_periods: int) -> Mask:
 def _run(
     estimator: Estimator,
     panel: Panel,
+    refitted: Design,
     outcomes: Floats,
-    unseen: Mask,
     pool: Ints,
     ways: list[Ints],
     sparse: int,
     n_jobs: int | None,
 ) -> Placebos:
-    """The fits' gaps are from `outcomes`, but for the roles' `unseen` cells."""
-    if (shared := refit_together(estimator, panel.design, pool, ways, n_jobs)) is not None:
+    """The fits are of the design to be `refitted`, and their gaps are from `outcomes`."""
+    if (shared := refit_together(estimator, refitted, pool, ways, n_jobs)) is not None:
         fits, remarks = Refits({at: Refit(one, None, {}) for at, one in enumerate(shared)}, {})
     else:
-        build = partial(_reassign, panel, pool)
-        fits, remarks = refit_each(estimator, build, ways, PLACEBOS, n_jobs)
+        task = partial(_refit_placebo, estimator, panel.with_design(refitted), pool)
+        fits, remarks = refit_each(task, ways, PLACEBOS, n_jobs)
     if sparse:
         note = f"{sparse} of the donors cannot serve as placebos, because of holes."
         remarks = {SPARSE: note} | remarks
     made = [ways[index] for index in fits]
     # Judge a placebo only on the cells where the real units can be judged.
-    observed = np.where(unseen, np.nan, outcomes[np.array(made)])
-    effects = measure(observed, panel.design.treated, list(fits.values()), Timeline(panel.design))
+    observed = np.where(np.isnan(panel.design.observed), np.nan, outcomes[np.array(made)])
+    effects = measure(Timeline(panel.design), observed, list(fits.values()))
     codes = (tuple(fit.warnings) for fit in fits.values())
     gaps = observed - [fit.counterfactual for fit in fits.values()]
     return Placebos(list(map(PlaceboRun, made, effects, codes, gaps)), remarks)
 
 
-def _reassign(panel: Panel, pool: Ints, chosen: Ints) -> Panel:
-    is_free = np.ones(len(panel.design.outcomes), dtype=bool)
-    is_free[chosen] = False
-    return panel.with_design(panel.design.select(pool[is_free[pool]], chosen))
+def _refit_placebo(estimator: Estimator, panel: Panel, pool: Ints, stand_ins: Ints) -> Refit:
+    is_free = np.ones(len(panel.design.units), dtype=bool)
+    is_free[stand_ins] = False
+    return refit(
+        estimator, panel.with_design(panel.design.reassign(pool[is_free[pool]], stand_ins))
+    )

@@ -5,13 +5,13 @@ Every unit is measured alike and no later outcome is read, so scaled errors stay
 
 import numpy as np
 
-from panelsc.arrays import Floats, Mask
+from panelsc.arrays import Floats, Mask, means_of_seen
 from panelsc.study.design import Design
-from panelsc.study.effects import ROUNDING, means_of_seen
+from panelsc.study.effects import ROUNDING
 
 
 def early_periods(design: Design) -> Mask:
-    return design.fit_periods & (np.arange(len(design.fit_periods)) < design.starts.min())
+    return design.fit_cells[0] & (design.periods < design.roles.starts.min())
 
 
 def volatility(design: Design) -> Floats:

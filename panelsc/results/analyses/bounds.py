@@ -27,7 +27,7 @@ class WorstCaseBounds(TableDisplay):
     Attributes
     ----------
     coverage : float or None
-        The chance that a unit exchangeable with the donors stays in its band throughout.
+        The chance that one unit, exchangeable with the donors, stays in its band throughout.
         None for a radius that the user gave.
 
     Examples
@@ -44,7 +44,7 @@ class WorstCaseBounds(TableDisplay):
     def compute(
         cls, study: FittedStudy, alpha: float | None, radius: float | None, calibration: str
     ) -> "WorstCaseBounds":
-        design = study.panel.design
+        design = study.design
         check_choice("calibration", calibration, ("adaptive", "pooled"))
         if alpha is not None and radius is not None:
             raise PanelSCError("Give alpha or radius, but not both.")
@@ -60,9 +60,9 @@ class WorstCaseBounds(TableDisplay):
     def table(self) -> pd.DataFrame:
         """By post-period. `worst_error` is the fit's distance to the farther bound."""
         study, post = self._study, self._study.timeline.post
-        seen = ~np.isnan(study.panel.design.observed)
-        centre = study.timeline.average(np.array([unit.centre for unit in self._units]), seen)
-        half = study.timeline.average(np.array([unit.half_width for unit in self._units]), seen)
+        seen = ~np.isnan(study.design.observed)
+        centre = study.timeline.path.mean(np.array([unit.centre for unit in self._units]), seen)
+        half = study.timeline.path.mean(np.array([unit.half_width for unit in self._units]), seen)
         columns = {
             "lower": centre - half,
             "upper": centre + half,
@@ -108,7 +108,7 @@ class WorstCaseBounds(TableDisplay):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the bounds should know."""
-        holes = np.isnan(self._study.panel.design.donors).sum()
+        holes = np.isnan(self._study.design.donors[:, self._study.design.used]).sum()
         note = (
             f"For the worst-case bounds, {holes} missing donor cells were filled from a low-rank "
             "fit, so their coverage is approximate."
@@ -135,13 +135,16 @@ class WorstCaseBounds(TableDisplay):
         from panelsc.report.plots import plot_band
 
         table = self.table
-        label = "Worst-case bounds" + (f" ({self.coverage:.0%})" if self.coverage else "")
+        label = "Worst-case bounds" + self._level(0)
         return plot_band(self._study.paths, table["lower"], table["upper"], label, ax)
 
+    def _level(self, digits: int) -> str:
+        whose = " for each unit" * (len(self._units) > 1)
+        return f" ({self.coverage:.{digits}%}{whose})" if self.coverage else ""
+
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
-        level = f" ({self.coverage:.1%})" if self.coverage else ""
         heading = [
-            f"Worst-case bounds on the ATT{level}: {interval(self.att)}",
+            f"Worst-case bounds on the ATT{self._level(1)}: {interval(self.att)}",
             f"Worst-case error of this estimate: {number(self.att_worst_error)}",
             f"Radius: {number(self.att_radius, 4)}. A radius of "
             f"{number(self.breakdown_radius, 4)} would admit an ATT of zero.",

@@ -32,7 +32,7 @@ class ConformalPValues(TableDisplay):
 
     pvalue: float
     _pvalues: pd.Series
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
 
     method: ClassVar[str] = "conformal"
     null: ClassVar[str] = (
@@ -53,14 +53,14 @@ class ConformalPValues(TableDisplay):
             raise PanelSCError(
                 f"effect must be a number, or one for each of {len(steps)} post-periods."
             )
-        test = ConformalTest.prepare(study.estimator, study.panel, study.estimate)
+        test = ConformalTest.prepare(study.estimator, study.panel, study.fit)
         return cls.label(study, *replace(test, shuffles=shuffles).pvalues(effects))
 
     @classmethod
     def label(
         cls, study: FittedStudy, found: Floats, remarks: dict[str, str]
     ) -> "ConformalPValues":
-        study.alert(remarks)
+        study.warn_of_refits(remarks)
         pvalues = pd.Series(found[:-1], study.steps[study.timeline.post], name="pvalue")
         return cls(float(found[-1]), pvalues, tuple(remarks.values()))
 

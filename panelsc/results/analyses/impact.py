@@ -16,7 +16,7 @@ from panelsc.results.analyses.interval import placebo_notes
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
-from panelsc.study.effects import means_of_seen
+from panelsc.study.averages import Average
 from panelsc.text import label, level
 
 if TYPE_CHECKING:
@@ -56,33 +56,34 @@ class Impact(TableDisplay):
     @classmethod
     def compute(
         cls,
-        store: PlaceboCache,
+        cache: PlaceboCache,
         ends: tuple[Any, Any],
         by: str | None,
         logged: bool | None,
         alpha: float,
-        effort: PlaceboOptions,
+        options: PlaceboOptions,
     ) -> "Impact":
-        study, design = store.study, store.study.panel.design
-        cells, window = _window(study, ends, by)
+        study, design = cache.study, cache.study.design
+        cells, span = _window(study, ends, by)
         base, notes = _log_base(study, logged)
-        placebos = store.usual(effort)
-        test = store.test(placebos)
+        placebos = cache.usual(options)
+        test = cache.test(placebos)
         test.check_alpha(alpha)
-        mean, total = _limits(test, cells, design.cell_sizes, alpha), _total(test, cells, alpha)
-        share = percent(study, cells, mean if base else total / _count(test, cells), base)
+        mean = _limits(test, Average.like_att(design, cells), alpha)
+        window, total = Average.over(design, cells), _total(study, test, cells, alpha)
+        share = percent(study, window, mean if base else _limits(test, window, alpha), base)
         if np.isnan(share[0]):
             notes.append(
                 "The percent effect has no meaning here: it needs a positive counterfactual, "
                 "or a plain logarithm."
             )
         table = pd.DataFrame([mean, total, share], ["mean", "total", "percent"], _COLUMNS)
-        times, steps = design.event_times, study.timeline.event_times
+        times, steps = design.event_times, study.timeline.path.labels
         reached = np.isin(steps, times[cells])
-        running = [_total(test, cells & (times <= time), alpha) for time in steps[reached]]
+        running = [_total(study, test, cells & (times <= time), alpha) for time in steps[reached]]
         cumulative = pd.DataFrame(running, study.steps[reached], _COLUMNS)
         notes += placebo_notes(placebos).values()
-        return cls(study, table, cumulative, window, alpha, base is not None, tuple(notes))
+        return cls(study, table, cumulative, span, alpha, base is not None, tuple(notes))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -113,10 +114,8 @@ class Impact(TableDisplay):
         """
         from panelsc.report.plots import plot_cumulative
 
-        steps, name = (
-            self._study.steps.isin(self._cumulative.index),
-            f"{level(self.alpha)} interval",
-        )
+        steps = self._study.steps.isin(self._cumulative.index)
+        name = f"{level(self.alpha)} interval"
         return plot_cumulative(self._study.paths, steps, self._cumulative.to_numpy(), name, ax)
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
@@ -124,13 +123,12 @@ class Impact(TableDisplay):
         return [f"{heading}, with {level(self.alpha)} intervals"], self.table, list(self.notes)
 
 
-def percent(study: FittedStudy, cells: Mask, means: Floats, base: float | None) -> Floats:
-    """Mean effects over `cells` as percents of the counterfactual. The first is the estimate."""
+def percent(study: FittedStudy, window: Average, means: Floats, base: float | None) -> Floats:
+    """Mean effects over a window as percents of the counterfactual. The first is the estimate."""
     if base is not None:
         with np.errstate(over="ignore"):
             return 100 * np.expm1(means * math.log(base))
-    design = study.panel.design
-    observed = means_of_seen(design.observed[cells], (cells * design.unit_sizes[:, None])[cells])
+    observed = window.mean(study.design.observed)[0]
     rest = observed - means
     if rest[0] <= 0 or observed < 0:
         return np.full(len(means), np.nan)
@@ -139,16 +137,19 @@ def percent(study: FittedStudy, cells: Mask, means: Floats, base: float | None) 
 
 def summary_percent(study: FittedStudy, means: Floats) -> Floats | None:
     """For the ATT and its limits, if nothing casts doubt on a percent's meaning."""
-    panel, design = study.panel, study.panel.design
+    panel, design, base = study.panel, study.design, study.panel.specification.outcome.log_base
     is_level = not _LOGGED_NAME.match(panel.outcome) and not (design.outcomes < 0).any()
-    if panel.log_base is None and (not is_level or np.ptp(design.cell_sizes / design.unit_sizes)):
+    # A percent is a ratio of totals, so the ATT must count each cell as a total does.
+    cells = Average.over(design, design.treated)
+    by_cell = np.allclose(study.shares, cells.unit_shares(~np.isnan(design.observed)))
+    if base is None and not (is_level and by_cell):
         return None
-    found = percent(study, design.treated, means, panel.log_base)
+    found = percent(study, cells, means, base)
     return None if np.isnan(found[0]) else found
 
 
 def _log_base(study: FittedStudy, logged: bool | None) -> tuple[float | None, list[str]]:
-    name, base = study.panel.outcome, study.panel.log_base
+    name, _, base = study.panel.specification.outcome
     if logged is not None:
         check_flag("logged", logged)
         base = (math.e if base is None or math.isnan(base) else base) if logged else None
@@ -158,31 +159,27 @@ def _log_base(study: FittedStudy, logged: bool | None) -> tuple[float | None, li
             "and total are in logs."
         ]
     if logged is None and _LOGGED_NAME.match(name):
-        warn(
-            note
-            := f"If {name} is a natural logarithm, give logged=True: this percent is of the logs."
-        )
+        note = f"If {name} is a natural logarithm, give logged=True: this percent is of the logs."
+        warn(note)
         return None, [note]
     return None, []
 
 
-def _limits(test: AdaptiveTest, cells: Mask, sizes: Floats, alpha: float) -> Floats:
-    contrast = test.over(cells, sizes)
+def _limits(test: AdaptiveTest, average: Average, alpha: float) -> Floats:
+    contrast = test.contrast(average)
     limits = contrast.limits(alpha)
     return np.concatenate([contrast.estimates, limits.lower, limits.upper])
 
 
-def _count(test: AdaptiveTest, cells: Mask) -> int:
-    return int(np.sum(cells & ~np.isnan(test.gaps[0])))
-
-
-def _total(test: AdaptiveTest, cells: Mask, alpha: float) -> Floats:
-    return _count(test, cells) * _limits(test, cells, test.design.unit_sizes, alpha)
+def _total(study: FittedStudy, test: AdaptiveTest, cells: Mask, alpha: float) -> Floats:
+    """The sum of weight times gap, with its limits."""
+    window = Average.over(study.design, cells)
+    return window.total_weight(~np.isnan(study.gaps)) * _limits(test, window, alpha)
 
 
 def _window(study: FittedStudy, ends: tuple[Any, Any], by: str | None) -> tuple[Mask, str]:
     """The treated cells from the first end to the last, and those ends in words."""
-    panel, design = study.panel, study.panel.design
+    panel, design = study.panel, study.design
     given, times = [end for end in ends if end is not None], design.event_times
     are_event_times = all(
         is_whole(end) and 0 <= end <= times[design.treated].max() for end in given
@@ -190,27 +187,23 @@ def _window(study: FittedStudy, ends: tuple[Any, Any], by: str | None) -> tuple[
     by = ("event_time" if design.is_staggered and are_event_times else "time") if by is None else by
     check_choice("by", by, ("time", "event_time"))
     if by == "time":
-        times = np.broadcast_to(np.arange(times.shape[1]), times.shape)
-        first, last = (None if end is None else panel.periods.locate(end, "impact") for end in ends)
+        times, start = np.broadcast_to(design.periods, times.shape), design.roles.starts.min()
+        calendar = panel.calendar.take(np.arange(design.roles.ends.max()))
+        first, last = (None if end is None else calendar.locate(end, "impact") for end in ends)
     elif are_event_times:
-        first, last = ends
+        (first, last), start = ends, 0
     else:
         raise PanelSCError(
             f"Event times run from 0 to {times[design.treated].max()}, in whole numbers."
         )
-    start = times[design.treated].min()
     if first is not None and first < start:
         raise PanelSCError(f"first={show(ends[0])} comes before treatment.")
-    cells = (
-        design.treated
-        & (times >= (start if first is None else first))
-        & (times <= (np.inf if last is None else last))
-    )
+    cells = design.treated & (times >= (first or 0)) & (times <= (np.inf if last is None else last))
     if np.isnan(design.observed[cells]).all():
         raise PanelSCError(
             f"No treated outcome lies from first={show(ends[0])} to last={show(ends[1])}."
         )
     low, high = times[cells].min(), times[cells].max()
     if by == "time":
-        return cells, f"{label(panel.periods.labels[low])} to {label(panel.periods.labels[high])}"
+        return cells, f"{label(panel.calendar.labels[low])} to {label(panel.calendar.labels[high])}"
     return cells, f"event times {low} to {high}"

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Mask
-from panelsc.inference import intervals
 from panelsc.inference.conformal import ConformalTest
 from panelsc.inference.fixed_jackknife import fixed_jackknife_errors
-from panelsc.inference.intervals import Limits
+from panelsc.inference.intervals import Limits, estimates
 from panelsc.inference.jackknife_plus import jackknife_plus_limits
 from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK
+from panelsc.inference.placebos.limits import placebo_errors, placebo_limits
 from panelsc.inference.placebos.runs import Placebos
 from panelsc.inference.prediction import prediction_limits
 from panelsc.inference.resampling import bootstrap_errors, jackknife_errors
@@ -76,48 +76,65 @@ class Interval(TableDisplay):
     _before: Limits | None = None
 
     @classmethod
-    def adaptive(
-        cls, store: PlaceboCache, alpha: float, simultaneous: bool, effort: PlaceboOptions
+    def compute(
+        cls,
+        cache: PlaceboCache,
+        options: PlaceboOptions,
+        alpha: float,
+        method: str,
+        simultaneous: bool = False,
+        draws: int = 200,
     ) -> "Interval":
-        placebos = store.usual(effort)
-        test = store.test(placebos)
+        key = ("limits", alpha, method, simultaneous, draws, *options.key)
+        if method == "adaptive":
+            return cache.remember(key, lambda: cls._adaptive(cache, alpha, simultaneous, options))
+        return cache.remember(key, lambda: cls._other(cache, method, alpha, draws, options))
+
+    @classmethod
+    def _adaptive(
+        cls, cache: PlaceboCache, alpha: float, simultaneous: bool, options: PlaceboOptions
+    ) -> "Interval":
+        placebos = cache.usual(options)
+        test = cache.test(placebos)
         test.check_alpha(alpha)
         after, before = (one.limits(alpha, simultaneous) for one in (test.after(), test.before()))
         limits = after.then(test.att().limits(alpha), placebo_notes(placebos))
-        return cls(store.study, limits, "adaptive", alpha, simultaneous, before)
+        return cls(cache.study, limits, "adaptive", alpha, simultaneous, before)
 
     @classmethod
-    def compute(
-        cls, store: PlaceboCache, method: str, alpha: float, draws: int, effort: PlaceboOptions
+    def _other(
+        cls, cache: PlaceboCache, method: str, alpha: float, draws: int, options: PlaceboOptions
     ) -> "Interval":
-        study, (_, seed, n_jobs) = store.study, effort
+        study, (_, seed, n_jobs) = cache.study, options
         estimator, panel, post = study.estimator, study.panel, study.timeline.post
-        centre = intervals.estimates(study.effects, post)
+        centre = estimates(study.effects, post)
         if method in ("placebo", "placebo_scaled"):
-            runs, scaled = store.of_donors(effort), method != "placebo"
-            limits = intervals.placebo_limits(study.effects, runs, post, alpha, scaled)
+            runs, scaled = cache.of_donors(options), method != "placebo"
+            limits = placebo_limits(study.effects, runs, post, alpha, scaled)
         elif method == "placebo_se":
-            errors = intervals.placebo_errors(store.of_donors(effort), post)
+            errors = placebo_errors(cache.of_donors(options), post)
             limits = Limits.normal(centre, alpha, *errors)
         elif method == "jackknife":
             limits = Limits.normal(centre, alpha, *jackknife_errors(estimator, panel, n_jobs))
         elif method == "jackknife_fixed":
-            limits = Limits.normal(centre, alpha, fixed_jackknife_errors(estimator, panel), {})
+            limits = Limits.normal(
+                centre, alpha, fixed_jackknife_errors(estimator, panel, study.fit), {}
+            )
         elif method.startswith("jackknife_plus"):
             wide = method != "jackknife_plus"
-            limits = jackknife_plus_limits(estimator, panel, study.estimate, alpha, wide, n_jobs)
+            limits = jackknife_plus_limits(estimator, panel, study.fit, alpha, wide, n_jobs)
         elif method == "bootstrap":
             errors = bootstrap_errors(estimator, panel, draws, seed, n_jobs)
             limits = Limits.normal(centre, alpha, *errors)
         elif method == "conformal":
-            limits = ConformalTest.prepare(estimator, panel, study.estimate).limits(alpha, n_jobs)
+            limits = ConformalTest.prepare(estimator, panel, study.fit).limits(alpha, n_jobs)
         elif method == "prediction":
-            fit = study.estimate.fits[0]
+            fit = study.fit.fits[0]
             limits = prediction_limits(estimator, panel.design, fit, alpha, draws, seed)
         else:
             limits = Posterior.compute(study, alpha).effect_limits()
         if not method.startswith("placebo"):  # The placebos have given their own warnings.
-            study.alert(limits.remarks or {})
+            study.warn_of_refits(limits.remarks)
         return cls(study, limits, method, alpha)
 
     @property
@@ -156,7 +173,7 @@ class Interval(TableDisplay):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader should know of the refits behind the intervals."""
-        return tuple((self._limits.remarks or {}).values())
+        return tuple(self._limits.remarks.values())
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """An event study: the gap at each step, with these intervals.
@@ -178,7 +195,7 @@ class Interval(TableDisplay):
         from panelsc.report.event_study import plot_event_study
 
         timeline = self._study.timeline
-        limits = np.full((len(timeline.event_times), 2), np.nan)
+        limits = np.full((len(timeline.path.labels), 2), np.nan)
         for table, steps in ((self.table, timeline.post), (self.pre_table, timeline.pre)):
             if table is not None:
                 limits[steps] = table[["lower", "upper"]]
@@ -186,7 +203,7 @@ class Interval(TableDisplay):
         name = f"{level(self.alpha)} {kind} ({self.method})"
         study = self._study
         return plot_event_study(
-            study.paths, timeline.event_times, limits, study.unit_counts, name, ax
+            study.paths, timeline.path.labels, limits, study.unit_counts, name, ax
         )
 
     def _table(self, limits: Limits, steps: Mask) -> pd.DataFrame:

@@ -8,21 +8,26 @@ import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Ints
-from panelsc.data.panel import Panel
+from panelsc.data.build import build_panel
 from panelsc.errors import PanelSCError
-from panelsc.fitting.refits import refit_each
-from panelsc.inference.resampling import with_rows
+from panelsc.fitting.declarations import with_study_defaults
+from panelsc.fitting.refits import Refit, refit, refit_each
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.study import FittedStudy
-from panelsc.study.effects import Effects, measure_one
+from panelsc.study.effects import Effects, measure
 from panelsc.text import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _without(panel: Panel, donor: int) -> Panel:
-    return with_rows(panel, np.delete(np.arange(len(panel.design.outcomes)), donor))
+def _refit_without(study: FittedStudy, row: int) -> Refit:
+    """The user's specification without one donor. Its periods are among the real study's."""
+    specification = study.panel.specification.without_unit(int(study.design.units[row]))
+    estimator, panel = with_study_defaults(study.chosen, build_panel(specification))
+    found, cells = refit(estimator, panel), np.full(study.design.treated.shape, np.nan)
+    cells[:, study.design.periods.searchsorted(panel.design.periods)] = found.counterfactual
+    return Refit(cells, None, found.warnings)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,37 +48,34 @@ class LeaveOneOut(TableDisplay):
     _study: FittedStudy
     _dropped: Ints
     _effects: tuple[Effects, ...]
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
 
     @classmethod
     def run(cls, study: FittedStudy, min_weight: float, n_jobs: int | None) -> "LeaveOneOut":
-        design, weights = study.panel.design, study.weights
+        design, weights = study.design, study.weights
         if design.n_donors < 2:
             raise PanelSCError("leave_one_out needs at least two donors.")
         rows = study.donor_rows
         # A borrowed donor is a treated unit too, and to drop it would change what is estimated.
         dropped = rows[rows < design.n_donors]
-        dropped = dropped[np.argsort(design.rows[dropped])]
+        dropped = dropped[np.argsort(design.units[dropped])]
         if weights is not None:
             sizes = np.abs(weights[rows.searchsorted(dropped)])
             dropped = dropped[np.argsort(-sizes, kind="stable")[: np.sum(sizes > min_weight)]]
         if not len(dropped):
             raise PanelSCError(f"No donor has a weight above min_weight={min_weight:g}.")
-        build = partial(_without, study.panel)
-        fits, remarks = refit_each(study.estimator, build, list(dropped), "Leave-one-out", n_jobs)
-        study.alert(remarks)
-        effects = tuple(measure_one(design, fit, study.timeline) for fit in fits.values())
+        task = partial(_refit_without, study)
+        fits, remarks = refit_each(task, list(dropped), "Leave-one-out", n_jobs)
+        study.warn_of_refits(remarks)
+        effects = tuple(measure(study.timeline, design.observed, list(fits.values())))
         return cls(study, dropped[list(fits)], effects, tuple(remarks.values()))
 
     @property
     def table(self) -> pd.DataFrame:
         """The dropped donor's weight in the full fit, and the ATT and fit without it."""
-        weights = self._study.weights
-        columns = (
-            {}
-            if weights is None
-            else {"weight": weights[self._study.donor_rows.searchsorted(self._dropped)]}
-        )
+        columns = {}
+        if (weights := self._study.weights) is not None:
+            columns["weight"] = weights[self._study.donor_rows.searchsorted(self._dropped)]
         for name in ("att", "pre_rmspe", "post_rmspe"):
             columns[name] = np.array([getattr(effects, name) for effects in self._effects])
         return pd.DataFrame(columns, index=self._study.panel.donors[self._dropped])
@@ -110,11 +112,8 @@ class LeaveOneOut(TableDisplay):
         return plot_leave_one_out(self._study.paths, self.counterfactuals.to_numpy(), ax)
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
-        return (
-            [f"ATT with every donor: {number(self._study.effects.att)}"],
-            self.table,
-            list(self.notes),
-        )
+        heading = f"ATT with every donor: {number(self._study.effects.att)}"
+        return [heading], self.table, list(self.notes)
 
     def _paths(self, name: str) -> pd.DataFrame:
         paths = np.column_stack([getattr(effects, name) for effects in self._effects])

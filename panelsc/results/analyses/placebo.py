@@ -6,12 +6,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from panelsc.errors import PanelSCError
+from panelsc.fitting.declarations import placebo_statistic
 from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK
-from panelsc.inference.placebos.ranking import STATISTICS, STUDENTISED, Ranking, rank, well_fitted
+from panelsc.inference.placebos.ranking import (
+    STATISTICS,
+    STUDENTISED,
+    Ranking,
+    choose_statistic,
+    rank,
+    well_fitted,
+)
 from panelsc.inference.placebos.runs import PlaceboRun, Placebos
+from panelsc.options import check_choice
 from panelsc.results.analyses.interval import few_placebos
 from panelsc.results.base.display import TableDisplay
-from panelsc.results.base.placebo_cache import PlaceboCache
+from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
 from panelsc.study.effects import Effects
 
@@ -44,22 +54,51 @@ class PlaceboTest(TableDisplay):
     _ranking: Ranking
     statistic: str
     alternative: str
-    _remarks: tuple[str, ...] = ()
+    _remarks: tuple[str, ...]
 
     @classmethod
-    def rank(
+    def run(
         cls,
-        store: PlaceboCache,
+        cache: PlaceboCache,
+        options: PlaceboOptions,
+        statistic: str | None = None,
+        alternative: str = "two-sided",
+        mspe_limit: float | None = None,
+        include_treated: bool = False,
+        draw_from: str | None = None,
+    ) -> "PlaceboTest":
+        study, several = cache.study, len(cache.study.design.roles) > 1
+        draw_from = ("all" if several else "donors") if draw_from is None else draw_from
+        check_choice("draw_from", draw_from, ("donors", "all"))
+        if statistic is None and several and draw_from == "all":
+            statistic = STUDENTISED
+        elif statistic == STUDENTISED and several and draw_from == "donors":
+            raise PanelSCError(
+                "With several treated units, 'studentised_att' draws from all units."
+            )
+        statistic = choose_statistic(study.effects, statistic or placebo_statistic(study.estimator))
+        if draw_from == "all":
+            runs = cache.of_all_units(options, net_of_effect=statistic == STUDENTISED)
+        else:
+            runs = cache.of_donors(options, include_treated)
+        test = statistic, alternative, mspe_limit
+        key = ("ranking", draw_from, include_treated, *options.key, *test)
+        return cache.remember(key, lambda: cls._rank(cache, runs, *test))
+
+    @classmethod
+    def _rank(
+        cls,
+        cache: PlaceboCache,
         placebos: Placebos,
         statistic: str,
         alternative: str,
         mspe_limit: float | None,
     ) -> "PlaceboTest":
-        study, rows = store.study, store.study.panel.design.rows
-        runs = sorted(placebos.runs, key=lambda run: rows[run.donors].tolist())
+        study, units = cache.study, cache.study.design.units
+        runs = sorted(placebos.runs, key=lambda run: units[run.stand_ins].tolist())
         effects = [study.effects, *(run.effects for run in runs)]
         if statistic == STUDENTISED:
-            test = store.test(placebos._replace(runs=runs))
+            test = cache.test(placebos._replace(runs=runs))
             ranking = test.ranking(alternative, well_fitted(effects, mspe_limit))
         else:
             ranking = rank(effects, study.timeline.post, statistic, alternative, mspe_limit)
@@ -173,10 +212,8 @@ class PlaceboTest(TableDisplay):
     @property
     def _labels(self) -> pd.Index:
         """Unit labels; with several treated units, a tuple of labels for each assignment."""
-        panel = self._study.panel
-        rows = [panel.design.rows[panel.design.n_donors :]]
-        rows += [panel.design.rows[run.donors] for run in self._runs]
-        if len(rows[0]) == 1:
-            return panel.units[np.concatenate(rows)]
-        labels = [tuple(panel.units[assignment]) for assignment in rows]
-        return pd.Index(labels, name=panel.units.name, tupleize_cols=False)
+        units, design = self._study.panel.units, self._study.design
+        rows = [np.arange(design.n_donors, len(units)), *(run.stand_ins for run in self._runs)]
+        if len(design.roles) == 1:
+            return units[np.concatenate(rows)]
+        return pd.Index([tuple(units[one]) for one in rows], name=units.name, tupleize_cols=False)

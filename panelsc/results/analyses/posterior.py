@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array, vstack
 
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
@@ -43,13 +44,10 @@ class Posterior(TableDisplay):
     @classmethod
     def compute(cls, study: FittedStudy, alpha: float) -> "Posterior":
         check_alpha(alpha)
-        if study.estimate.fits[0].posterior is None:
+        if study.fit.fits[0].posterior is None:
             raise PanelSCError(f"{study.estimator.name!r} has no posterior distribution.")
-        treated = study.panel.design.treated
-        cells = np.nan_to_num(study.estimate.counterfactual[treated])[
-            in_fit_order(study.estimate, treated)
-        ]
-        found = summarise(study.estimate, cells, study.cell_weights, alpha)
+        cells = study.fit.counterfactual.ravel()[in_fit_order(study.fit, study.design.treated)]
+        found = summarise(study.fit, np.nan_to_num(cells), _cell_weights(study), alpha)
         unknown = np.append(np.isnan(study.effects.counterfactual[study.timeline.post]), False)
         spread, lower, upper = np.where(unknown, np.nan, found)
         return cls(study, spread, lower, upper, alpha)
@@ -134,8 +132,15 @@ class Posterior(TableDisplay):
         return [heading, "The untreated outcome:"], self.table, []
 
     def _sums(self) -> pd.DataFrame | None:
-        draws = joint_draws(self._study.estimate)
+        draws = joint_draws(self._study.fit)
         if draws is None:
             return None
         index = pd.MultiIndex.from_product(map(np.arange, draws.shape[:2]), names=["chain", "draw"])
-        return pd.DataFrame((self._study.cell_weights @ draws.reshape(len(index), -1).T).T, index)
+        return pd.DataFrame((_cell_weights(self._study) @ draws.reshape(len(index), -1).T).T, index)
+
+
+def _cell_weights(study: FittedStudy) -> csr_array:
+    """A row for each post step and one for the ATT, over the cells of the fits' posteriors."""
+    seen, timeline = ~np.isnan(study.design.observed), study.timeline
+    weights = csr_array(vstack([timeline.after.matrix(seen), timeline.att.matrix(seen)]))
+    return weights[:, in_fit_order(study.fit, study.design.treated)]

@@ -46,17 +46,16 @@ class Power(TableDisplay):
 
     @classmethod
     def compute(
-        cls, store: PlaceboCache, alpha: float, target: float, effort: PlaceboOptions
+        cls, cache: PlaceboCache, alpha: float, target: float, options: PlaceboOptions
     ) -> "Power":
         if target <= alpha:
             raise PanelSCError(f"target={target:g} must exceed alpha, the chance with no effect.")
-        placebos = store.usual(effort)
-        test = store.test(placebos)
+        placebos = cache.usual(options)
+        test = cache.test(placebos)
         test.check_alpha(alpha)
-        curve, notes = PowerCurve(test.att().errors[:, 0], alpha), placebo_notes(placebos)
-        return cls(
-            store.study, curve, curve.detectable(target), alpha, target, tuple(notes.values())
-        )
+        errors, notes = test.att().errors[:, 0], tuple(placebo_notes(placebos).values())
+        curve = PowerCurve(np.sort(errors[~np.isnan(errors)]), alpha)
+        return cls(cache.study, curve, curve.detectable(target), alpha, target, notes)
 
     @property
     def table(self) -> pd.DataFrame:

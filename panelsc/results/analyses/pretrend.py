@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
+from panelsc.arrays import Ints
 from panelsc.errors import PanelSCError
 from panelsc.inference.placebos import calibration
 from panelsc.inference.placebos.adaptive import Contrast
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
-from panelsc.results.base.study import FittedStudy
 
 _METHODS = {
     "backdated": "the last pre-periods, predicted from the earlier ones",
@@ -42,38 +41,39 @@ class PretrendTest(TableDisplay):
     notes: tuple[str, ...]
 
     @classmethod
-    def run(cls, store: PlaceboCache, leads: int | None, effort: PlaceboOptions) -> "PretrendTest":
-        study = store.study
-        first = int(study.panel.design.starts.min())
-        if leads is not None and leads >= first:
+    def run(cls, cache: PlaceboCache, leads: int | None, options: PlaceboOptions) -> "PretrendTest":
+        study, periods = cache.study, cache.study.design.periods
+        start, reported = study.design.roles.starts.min(), study.design.starts.min()
+        if leads is not None and leads >= start - periods[0]:
             raise PanelSCError(
-                f"leads={leads} leaves nothing of the {first} pre-periods to fit on."
+                f"leads={leads} leaves nothing of the {start - periods[0]} pre-periods to fit on."
             )
-        times = study.timeline.event_times[study.timeline.pre]
-        count = leads or max(min(first // 3, int(study.timeline.post.sum())), 1)
+        usual = max(min(reported // 3, study.timeline.post.sum()), 1)
+        shift = leads or int(start - periods[reported - usual])
         try:
-            moved = study.panel.backdate(study.panel.periods.labels[first - count], keep_post=False)
-            earlier = PlaceboCache(FittedStudy.run(study.estimator, moved), {})
+            earlier = PlaceboCache(study.backdated(shift))
         except PanelSCError as error:
             if leads is not None or study.effects.fits_perfectly:
                 raise
-            placebos = store.usual(effort)
+            placebos, times = cache.usual(options), study.timeline.before.labels
             notes = [f"The study cannot be backdated. {error}", *placebos.remarks.values()]
-            return cls._of(store.test(placebos).before(), times, "leads", notes)
-        placebos = earlier.usual(effort, net_of_effect=False)
+            return cls._of(cache.test(placebos).before(), times, "leads", notes)
+        placebos = earlier.usual(options, net_of_effect=False)
         notes = [*earlier.study.warnings, *placebos.remarks.values()]
-        return cls._of(earlier.test(placebos).after(), times[-count:], "backdated", notes)
+        times = earlier.study.timeline.after.labels - shift
+        return cls._of(earlier.test(placebos).after(), times, "backdated", notes)
 
     @classmethod
-    def _of(
-        cls, contrast: Contrast, times: np.ndarray, method: str, notes: list[str]
-    ) -> "PretrendTest":
-        times = times[: len(contrast.estimates)]
-        gaps, errors = contrast.estimates[: len(times)], contrast.errors[:, : len(times)]
+    def _of(cls, contrast: Contrast, times: Ints, method: str, notes: list[str]) -> "PretrendTest":
+        gaps, errors = contrast.estimates[times < 0], contrast.errors[:, times < 0]
         if len(errors) < calibration.ENOUGH_TO_RANK:
             notes.append(f"With only {len(errors)} placebos, the p-value is an approximation.")
         columns = {"gap": gaps, "pvalue": calibration.band(gaps, errors, 0.5)[1]}
-        return cls(pd.DataFrame(columns, pd.Index(times, name="event_time")), method, tuple(notes))
+        return cls(
+            pd.DataFrame(columns, pd.Index(times[times < 0], "int64", name="event_time")),
+            method,
+            tuple(notes),
+        )
 
     @property
     def pvalue(self) -> float:

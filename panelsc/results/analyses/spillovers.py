@@ -40,15 +40,13 @@ class Spillovers(TableDisplay):
 
     @classmethod
     def compute(cls, study: FittedStudy, units: Any, n_jobs: int | None) -> "Spillovers":
-        panel, design = study.panel, study.panel.design
-        named = np.argsort(design.rows)[
-            sorted(locate_units(panel.units, as_list(units), "spillovers"))
-        ]
-        rows = np.append(
-            np.arange(design.n_donors, len(design.rows)), named[named < design.n_donors]
-        )
-        effects, remarks = spillover_effects(study.estimator, panel, study.estimate, rows, n_jobs)
-        study.alert(remarks)
+        panel, design = study.panel, study.design
+        by_label = np.argsort(design.units)
+        named = by_label[sorted(locate_units(panel.units[by_label], as_list(units), "spillovers"))]
+        treated = np.arange(design.n_donors, len(design.units))
+        rows = np.append(treated, named[named < design.n_donors])
+        effects, remarks = spillover_effects(study.estimator, panel, study.fit, rows, n_jobs)
+        study.warn_of_refits(remarks)
         return cls(study, rows, effects, tuple(remarks.values()))
 
     @property
@@ -64,8 +62,11 @@ class Spillovers(TableDisplay):
     @property
     def pvalues(self) -> pd.DataFrame:
         """Each effect's rank in size among the same estimate in the fit periods."""
-        sizes, design = np.abs(self._effects), self._study.panel.design
-        before, after = sizes[:, None, design.usable[0]], sizes[:, self._study.timeline.post, None]
+        sizes, design = np.abs(self._effects), self._study.design
+        before, after = (
+            sizes[:, None, design.fit_cells[0]],
+            sizes[:, self._study.timeline.post, None],
+        )
         return self._label((1 + np.sum(before >= after, axis=2)) / (1 + before.shape[2]))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -97,7 +98,7 @@ class Spillovers(TableDisplay):
 
     def _label(self, values: Floats) -> pd.DataFrame:
         study = self._study
-        units = study.panel.units[study.panel.design.rows[self._rows]]
+        units = study.panel.units[self._rows]
         return pd.DataFrame(values.T, study.steps[study.timeline.post], units, copy=True)
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:

@@ -4,44 +4,43 @@ import numpy as np
 import pandas as pd
 
 from panelsc.results.base.study import FittedStudy
+from panelsc.study.averages import Average
 
 GROUPS = ("unit", "cohort", "event_time", "time")
 
 
 def tidy(study: FittedStudy) -> pd.DataFrame:
-    panel, design = study.panel, study.panel.design
-    targets, periods = np.divmod(np.arange(design.treated.size), len(panel.periods))
-    targets = np.argsort(design.rows[design.n_donors :])[targets]
-    kept = periods < design.ends[targets]
-    targets, periods = targets[kept], periods[kept]
-    observed = design.observed[targets, periods]
-    counterfactual = study.estimate.counterfactual[targets, periods]
+    panel, design = study.panel, study.design
+    by_label = np.argsort(design.assignment.treated)
+    places, periods = np.nonzero(~design.past_horizon[by_label])
+    cells = (targets := by_label[places]), periods
     return pd.DataFrame(
         {
             "unit": panel.treated[targets],
             "time": panel.periods.labels[periods],
-            "cohort": panel.covariate_periods.labels[design.onsets[targets]],
-            "event_time": design.event_times[targets, periods],
-            "treated": design.treated[targets, periods],
-            "observed": observed,
-            "counterfactual": counterfactual,
-            "gap": observed - counterfactual,
+            "cohort": panel.calendar.take(design.roles.starts).labels[targets],
+            "event_time": design.event_times[cells],
+            "treated": design.treated[cells],
+            "observed": design.observed[cells],
+            "counterfactual": study.fit.counterfactual[cells],
+            "gap": study.gaps[cells],
         }
     )
 
 
 def effects_by(study: FittedStudy, by: str) -> pd.DataFrame:
-    cells = tidy(study).dropna(subset="gap")
-    design = study.panel.design
-    sizes = design.cell_sizes if by in ("unit", "cohort") else design.unit_sizes
-    cells["weight"] = sizes[study.panel.treated.get_indexer(cells["unit"])]
-    cells["gap"] *= cells["weight"]
-    groups = cells[cells["treated"]].groupby(by, sort=by == "event_time")
-    table = groups.agg(att=("gap", "sum"), units=("unit", "nunique"), cells=("gap", "size"))
-    table["att"] /= groups["weight"].sum()
-    if by in ("cohort", "time"):
-        # Text labels would sort by the alphabet.
-        table = table.iloc[
-            np.argsort(study.panel.covariate_periods.labels.get_indexer(table.index))
-        ]
-    return table
+    design, spec = study.design, study.panel.specification
+    cells = design.treated & ~np.isnan(study.gaps)
+    if by == "unit":
+        average = Average.like_att(design, cells, design.assignment.treated[:, None])
+        labels = spec.units[average.labels]
+    elif by == "event_time":
+        average = Average.over(design, cells, design.event_times)
+        labels = pd.Index(average.labels, dtype="int64")
+    else:
+        average = Average.over(design, cells, design.periods)
+        if by == "cohort":
+            average = Average.like_att(design, cells, design.roles.starts[:, None])
+        labels = spec.calendar.take(average.labels).labels
+    columns = {"att": average.mean(study.gaps), "units": average.n_units(cells)}
+    return pd.DataFrame(columns | {"cells": average.n_cells(cells)}, labels.rename(by))

@@ -1,7 +1,7 @@
 """A study's placebo refits, each run once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 from panelsc.inference.placebos.adaptive import AdaptiveTest
@@ -27,10 +27,6 @@ class PlaceboOptions(NamedTuple):
         return cls(limit, read_count("seed", seed, 0), n_jobs)
 
     @property
-    def options(self) -> dict[str, Any]:
-        return {"max_placebos": self.limit, "seed": self.seed, "n_jobs": self.n_jobs}
-
-    @property
     def key(self) -> tuple[int | None, int]:
         """What decides the numbers."""
         return self.limit, self.seed
@@ -39,42 +35,42 @@ class PlaceboOptions(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class PlaceboCache:
     study: FittedStudy
-    cache: dict[Any, Any]
+    known: dict[Any, Any] = field(default_factory=dict)
 
     def remember(self, key: Any, compute: Callable[[], _Value]) -> _Value:
-        if key not in self.cache:
-            self.cache[key] = compute()
-        return self.cache[key]
+        if key not in self.known:
+            self.known[key] = compute()
+        return self.known[key]
 
-    def of_donors(self, effort: PlaceboOptions, include_treated: bool = False) -> Placebos:
+    def of_donors(self, options: PlaceboOptions, include_treated: bool = False) -> Placebos:
         study = self.study
         return self._run(
-            ("placebos", include_treated, *effort.key),
-            lambda: run_placebos(study.estimator, study.panel, include_treated, *effort),
+            ("placebos", include_treated, *options.key),
+            lambda: run_placebos(study.estimator, study.panel, include_treated, *options),
         )
 
-    def of_all_units(self, effort: PlaceboOptions, net_of_effect: bool) -> Placebos:
-        study, cells = self.study, self.study.estimate.counterfactual
+    def of_all_units(self, options: PlaceboOptions, net_of_effect: bool) -> Placebos:
+        study, cells = self.study, self.study.fit.counterfactual
         return self._run(
-            ("permutations", net_of_effect, *effort.key),
-            lambda: run_permutations(study.estimator, study.panel, cells, net_of_effect, *effort),
+            ("permutations", net_of_effect, *options.key),
+            lambda: run_permutations(study.estimator, study.panel, cells, net_of_effect, *options),
         )
 
-    def usual(self, effort: PlaceboOptions, net_of_effect: bool = True) -> Placebos:
+    def usual(self, options: PlaceboOptions, net_of_effect: bool = True) -> Placebos:
         """Donors alone would be too few for several treated units, and would be reused."""
-        if len(self.study.panel.design.treated) == 1:
-            return self.of_donors(effort)
-        return self.of_all_units(effort, net_of_effect)
+        if len(self.study.design.treated) == 1:
+            return self.of_donors(options)
+        return self.of_all_units(options, net_of_effect)
 
     def test(self, placebos: Placebos) -> AdaptiveTest:
-        study = self.study
-        cells = study.estimate.counterfactual
-        return AdaptiveTest.prepare(study.panel.design, cells, study.effects, placebos)
+        return AdaptiveTest.prepare(
+            self.study.design, self.study.gaps, self.study.effects, placebos
+        )
 
     def _run(self, key: Any, run: Callable[[], Placebos]) -> Placebos:
-        def alerting() -> Placebos:
+        def run_and_warn() -> Placebos:
             found = run()
-            self.study.alert(found.remarks)
+            self.study.warn_of_refits(found.remarks)
             return found
 
-        return self.remember(key, alerting)
+        return self.remember(key, run_and_warn)

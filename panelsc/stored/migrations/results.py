@@ -1,0 +1,173 @@
+"""An old model's or result's attributes as today's."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from panelsc.estimators import SDID, DiD, MultiSynth
+from panelsc.fitting.protocol import Fit
+from panelsc.fitting.refits import remark_on_warnings
+from panelsc.fitting.route import DesignFit
+from panelsc.inference.bounds import UnitBounds
+from panelsc.inference.intervals import Limits
+from panelsc.inference.placebos.power import PowerCurve
+from panelsc.inference.placebos.runs import PlaceboRun, Placebos
+from panelsc.results import Results
+from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
+from panelsc.results.base.study import FittedStudy
+from panelsc.stored.migrations.studies import panel_from_grid, panel_from_panel
+from panelsc.study.comparisons import Comparison
+from panelsc.study.design import Design
+from panelsc.study.effects import Effects
+
+State = dict[str, Any]
+
+
+def upgrade(held: Any, state: State) -> None:
+    state = dict(state)
+    if "_study" in state:
+        state["_study"] = _study(state["_study"])
+    names = (kind.__name__ for kind in type(held).__mro__)
+    change = next((_CHANGES[name] for name in names if name in _CHANGES), dict)
+    vars(held).update(change(state))
+
+
+def _study(old: Any) -> FittedStudy:
+    """Made once, so that the results that shared a study still do."""
+    if not hasattr(old, "upgraded"):
+        panel, chosen = panel_from_panel(old.panel, is_fitted=True), old.estimator
+        if isinstance(chosen, MultiSynth) and "scale_reads_treated" in panel.remarks:
+            chosen = replace(chosen, predictor_scale=None)
+        if isinstance(chosen, MultiSynth) and panel.design.roles.pooled:
+            chosen = replace(chosen, by_cohort=False)
+        old.upgraded = FittedStudy(chosen, old.estimator, panel, _fit(old, panel.design))
+    return old.upgraded
+
+
+def _fit(old: Any, design: Design) -> DesignFit:
+    groups, fits, counterfactual, weights, gap_scale, pools = old.estimate.padded(6)
+    pools = pools or [np.arange(design.n_donors)] * len(fits)
+    ends = (fit.counterfactual.shape[1] for fit in fits)
+    comparisons = tuple(map(Comparison, groups, pools, ends))
+    if weights is not None:
+        weights = np.pad(weights, ((0, 0), (0, len(design.units) - weights.shape[1])))
+    if type(old.estimator) in (DiD, SDID) and "baseline" not in vars(fits[0]):
+        fits = tuple(map(_with_baseline, fits, (one.as_design(design) for one in comparisons)))
+    return DesignFit(comparisons, fits, counterfactual, weights, gap_scale)
+
+
+def _with_baseline(fit: Fit, design: Design) -> Fit:
+    """Release 0.1 kept the parts from which the jackknife with fixed weights works."""
+    baseline, explained = design.fit_cells[0] / design.fit_cells[0].sum(), None
+    if (times := fit.details.get("time_weights")) is not None:
+        baseline = np.pad(times.values, (0, len(baseline) - len(times.values)))
+    if (slopes := fit.details.get("coefficients")) is not None:
+        explained = np.tensordot(slopes.values, design.covariates, 1)
+    return replace(fit, baseline=baseline, explained=explained)
+
+
+def _runs(study: FittedStudy, old: Any) -> list[PlaceboRun]:
+    """Release 0.1 kept only the mean path, and no test reads more of its placebos."""
+    runs, shape = [], study.design.treated.shape
+    for stand_ins, effects, warnings, gaps in (run.padded(4) for run in old):
+        effects = Effects(*effects)
+        gaps = study.timeline.path.spread(effects.gaps, shape) if gaps is None else gaps
+        runs.append(PlaceboRun(stand_ins, effects, warnings, gaps))
+    return runs
+
+
+def _remarks(runs: list[PlaceboRun]) -> dict[str, str]:
+    return remark_on_warnings([dict.fromkeys(run.warnings, "") for run in runs], "placebo fits")
+
+
+def _limits(old: Limits | None) -> Limits | None:
+    return old and replace(old, remarks=vars(old).get("remarks") or {})
+
+
+def _options(state: State) -> PlaceboOptions:
+    return PlaceboOptions(*state.pop("_effort", ()))
+
+
+def _model(state: State) -> State:
+    old, grid = state["_panel"], state.pop("_grid", None)
+    if grid is None:
+        panel = panel_from_panel(old, is_fitted=False)
+    else:
+        panel = panel_from_grid(grid, vars(old)["dropped"])
+    return {"_formula": None} | state | {"_panel": panel}
+
+
+def _results(state: State) -> State:
+    """Refits and intervals are kept. What was derived from them is derived again on request."""
+    study, known = state["_study"], {}
+    for key, value in state["_cache"].items():
+        if key[0] == "refits":
+            runs = _runs(study, value)
+            known[("placebos", *key[1:])] = Placebos(runs, _remarks(runs))
+        elif key[0] in ("placebos", "permutations"):
+            known[key] = Placebos(_runs(study, value[0]), *value[1:])
+        elif key[0] == "limits":
+            known[key] = value
+    return {"_cache": PlaceboCache(study, known)}
+
+
+def _placebo_test(state: State) -> State:
+    runs = _runs(state["_study"], state["_runs"])
+    return {"_remarks": tuple(_remarks(runs).values())} | state | {"_runs": tuple(runs)}
+
+
+def _interval(state: State) -> State:
+    return state | {name: _limits(state.get(name)) for name in ("_limits", "_before")}
+
+
+def _bounds(state: State) -> State:
+    coverage = {"coverage": state["coverage"] or np.nan}
+    return state | {"_units": tuple(UnitBounds(**coverage | vars(one)) for one in state["_units"])}
+
+
+def _leave_one_out(state: State) -> State:
+    return {"notes": ()} | state | {"_effects": tuple(Effects(*one) for one in state["_effects"])}
+
+
+def _conformal(state: State) -> State:
+    pvalues = state["_pvalues" if "_pvalues" in state else "pvalues"]
+    return {"pvalue": state["pvalue"], "_pvalues": pvalues, "notes": state.get("notes", ())}
+
+
+def _power(state: State) -> State:
+    return state | {"_curve": PowerCurve(vars(state["_curve"])["_errors"], state["alpha"])}
+
+
+def _robustness(state: State) -> State:
+    own, options, backdated = state.pop("_results"), _options(state), state["backdated"]
+    rivals = {name: Results.cache_of(rival) for name, rival in state["rivals"].items()}
+    caches = {
+        "_own": Results.cache_of(own),
+        "_backdated": backdated and Results.cache_of(backdated),
+    }
+    return {"alpha": 0.05, "_options": options, "_rivals": rivals} | caches | state
+
+
+def _statsmodels_view(state: State) -> State:
+    return {"_options": _options(state), "_cache": Results.cache_of(state["results"])} | state
+
+
+def _r_comparison(state: State) -> State:
+    return {"_table" if name == "table" else name: value for name, value in state.items()}
+
+
+_CHANGES: dict[str, Callable[[State], State]] = {
+    "SyntheticControl": _model,
+    "Results": _results,
+    "PlaceboTest": _placebo_test,
+    "Interval": _interval,
+    "WorstCaseBounds": _bounds,
+    "LeaveOneOut": _leave_one_out,
+    "ConformalPValues": _conformal,
+    "Power": _power,
+    "Robustness": _robustness,
+    "StatsmodelsView": _statsmodels_view,
+    "RComparison": _r_comparison,
+}
