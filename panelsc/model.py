@@ -17,6 +17,7 @@ from panelsc.errors import PanelSCError, show_all
 from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.registry import make_estimator, read_methods
 from panelsc.options import read_count
+from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.base.placebo_cache import PlaceboOptions
 from panelsc.results.base.study import FittedStudy
 from panelsc.results.fitted import Results
@@ -269,18 +270,9 @@ class SyntheticControl:
             raise PanelSCError("validate() scores one outcome. Build a model for each.")
         return self._with_usable_units(partial(Validation.run, read_methods(methods), options))
 
+    @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the design: which cells are treated, untreated, missing or not used.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        matplotlib Axes
-            Save it with ``ax.figure.savefig(path)``.
 
         Examples
         --------

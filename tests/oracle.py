@@ -212,8 +212,12 @@ class Study:
     def without(self, donor):
         return Study(self.outcomes, replace(self.design, exclude=(*self.design.exclude, donor)))
 
-    def backdated(self, leads):
-        """Every start moves back, in data that hold no treated outcome. The weights stay."""
+    def backdated(self, leads, every_lead=True):
+        """Every start moves back, in data that hold no treated outcome. The weights stay.
+
+        The pre-trend test follows units over `every_lead`. A staggered placebo keeps the horizon.
+        """
+        least = leads if every_lead or self.clock == "time" else 0
         outcomes = self.outcomes.loc[: max(self.starts.values()) - 1].copy()
         for unit, start in self.starts.items():
             outcomes.loc[start:, unit] = np.nan
@@ -221,7 +225,7 @@ class Study:
             self.design,
             starts={unit: start - leads for unit, start in self.starts.items()},
             exclude=(*self.design.exclude, *self.dropped),
-            horizon=self.design.horizon and max(self.design.horizon, leads),
+            horizon=self.design.horizon and max(self.design.horizon, least),
         )
         return Study(outcomes, design)
 

@@ -45,6 +45,11 @@ def test_example(test):
         pytest.skip("it would start R in this process; r_compat runs it")
     model = prop99_model()
     test.globs = {"model": model, "res": model.fit()}
+    # These modules' examples go on from one of their own.
+    owners = {"panelsc.results.joint": results.JointResults, "panelsc.r": r.dataprep}
+    for module, owner in owners.items():
+        if test.name.startswith(f"{module}."):
+            exec(doctest.script_from_examples(inspect.getdoc(owner)), test.globs)
     failures = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test).failed
     plt.close("all")
     assert not failures

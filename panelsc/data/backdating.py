@@ -23,11 +23,13 @@ def periods_back_to(panel: Panel, t0: Any) -> int:
     return shift
 
 
-def backdate(panel: Panel, shift: int, has_predictors: bool, keep_post: bool) -> Specification:
+def backdate(
+    panel: Panel, shift: int, leads: int, has_predictors: bool, keep_post: bool = False
+) -> Specification:
     """The user's specification, with every treated unit's start moved back by `shift` periods.
 
-    Each unit is followed at least up to its real start. The really treated cells are hidden,
-    unless `keep_post`: in the outcomes, and in any predictors that were made from them.
+    No horizon cuts a unit short of `leads` periods. The really treated cells are hidden, unless
+    `keep_post`: in the outcomes, and in any predictors that were made from them.
     """
     spec, design = panel.specification, panel.design
     treated, starts = design.assignment.treated, design.roles.starts
@@ -46,7 +48,7 @@ def backdate(panel: Panel, shift: int, has_predictors: bool, keep_post: bool) ->
         hidden[treated] = after
         terms = terms_made_from_outcomes(variables) if has_predictors else []
         variables = variables.hide(hidden, [*range(variables.n_outcomes), *terms])
-        end, horizon = int(starts.max()), horizon and max(horizon, shift)
+        end, horizon = int(starts.max()), horizon and max(horizon, leads)
     weights = spec.weights and UnitWeights(spec.weights.before(first + shift)[:, None])
     return replace(
         spec,

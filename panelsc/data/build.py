@@ -21,6 +21,7 @@ _Value = TypeVar("_Value")
 
 def with_usable_units(spec: Specification, action: Callable[[Panel], _Value]) -> _Value:
     """Apply `action` to the study, dropping the units that it refuses if the user allows that."""
+    refused: dict[Any, str] = dict(spec.dropped)
     while True:
         try:
             return action(build_panel(spec))
@@ -28,7 +29,12 @@ def with_usable_units(spec: Specification, action: Callable[[Panel], _Value]) ->
             check_split_units(spec.units, spec.variables.values[spec.variables.outcome])
             if spec.options.incomplete == "error":
                 raise
-            spec = replace(spec, dropped={**spec.dropped, **error.reasons})
+            # The earliest to be treated go first: a hole may matter only to a fit for one of them.
+            starts = np.where(spec.treatment.any(axis=1), spec.treatment.argmax(axis=1), NEVER)
+            is_refused, refused = spec.units.isin(error.units), refused | error.reasons
+            first = spec.units[is_refused & (starts == starts[is_refused].min())]
+            gone = {*spec.dropped, *first.tolist()}
+            spec = replace(spec, dropped={unit: refused[unit] for unit in refused if unit in gone})
 
 
 def build_panel(spec: Specification) -> Panel:
@@ -150,6 +156,9 @@ def _fit_periods(spec: Specification, last_start: int) -> Mask:
     labels, positions = spec.calendar.labels, spec.fit_periods
     if positions is None:
         return np.ones(len(labels), dtype=bool)
+    # What was right for the units that the user gave stays right for those that are left.
+    dropped = spec.treatment[spec.units.isin(list(spec.dropped))]
+    last_start = dropped.argmax(axis=1).max(initial=last_start)
     if positions[-1] >= last_start and spec.backdating is None:
         raise PanelSCError(
             f"fit_periods must come before treatment, which starts in {show(labels[last_start])}, "

@@ -59,7 +59,7 @@ class Auto:
         donors = problem.donors
         if holes.any():
             donors, tuning["imputation_rank"] = _filled(donors, problem.used)
-        task = _task(donors, problem.targets, post, holes)
+        task = _task(donors, problem.targets, post, holes, problem.sizes)
         classic = self._classic(donors, task.known, len(task.judges))
         return self._mix(task, classic, np.ones(len(donors), dtype=bool), tuning)
 
@@ -74,11 +74,9 @@ class Auto:
     ) -> Floats:
         found = []
         for present, rows in zip(pool.present(absent), targets, strict=True):
-            donors, hidden = (
-                pool.outcomes[present],
-                np.where(pool.known, pool.outcomes[rows], np.nan),
-            )
-            task = _task(donors, hidden, pool.treated, np.isnan(donors))
+            donors = pool.outcomes[present]
+            hidden = np.where(pool.known, pool.outcomes[rows], np.nan)
+            task = _task(donors, hidden, pool.treated, np.isnan(donors), pool.sizes)
             found.append(self._mix(task, classic, present, {}).counterfactual)
         return np.array(found)
 
@@ -91,10 +89,8 @@ class Auto:
         names = list(self.members)
         ways = ELLIPSOIDS | ({"classic": partial(classic.fit, present)} if classic else {})
         fits = [ways[name](task) for name in names]
-        paths, errors = (
-            np.array([one.paths for one in fits]),
-            np.array([one.errors for one in fits]),
-        )
+        paths = np.array([one.paths for one in fits])
+        errors = np.array([one.errors for one in fits])
         # Halfway to relative errors, so that a few wild donors do not decide alone.
         sizes = np.mean(errors**2, axis=(0, 2)) ** 0.25
         relative = errors / np.maximum(sizes, 1e-6 * sizes.max() or 1.0)[:, None]
@@ -115,12 +111,12 @@ class Auto:
         )
 
 
-def _task(donors: Floats, targets: Floats, post: Mask, holes: Mask) -> Task:
+def _task(donors: Floats, targets: Floats, post: Mask, holes: Mask, sizes: Floats | None) -> Task:
     able = np.flatnonzero(~holes[:, post].all(axis=1))
     if len(able) < 3:
         raise PanelSCError("'auto' needs at least three donors to judge its members on.")
     judges = able[tuning_donors(len(able), _MAX_JUDGES)]
-    return Task(donors, targets, post, judges, ~holes[judges][:, post])
+    return Task(donors, targets, post, judges, ~holes[judges][:, post], sizes)
 
 
 def _filled(donors: Floats, used: Mask) -> tuple[Floats, int]:

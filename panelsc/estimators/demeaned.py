@@ -34,10 +34,8 @@ class Demeaned:
     )
 
     def fit(self, problem: Problem) -> Fit:
-        features, levels = (
-            problem.features(demean=True),
-            problem.matrix[:, problem.known].mean(axis=1),
-        )
+        features = problem.features(demean=True)
+        levels = problem.matrix[:, problem.known].mean(axis=1)
         weights, unique = simplex_least_squares(features[:-1].T, features[-1])
         intercept = float(levels[-1] - weights @ levels[:-1])
         return Fit(

@@ -84,11 +84,9 @@ class _Batches:
     ) -> None:
         self._estimator, self._comparisons, self._ways = estimator, comparisons, ways
         self._outcomes = read_only(design.outcomes[rows])
-        self._fit, self._treated, self._weights = (
-            design.fit_cells,
-            design.treated,
-            design.unit_weights,
-        )
+        self._fit = design.fit_cells
+        self._treated = design.treated
+        self._weights = design.unit_weights
         self._latest: tuple[int, Batch] | None = None
 
     def prepare(self, index: int) -> Batch:

@@ -37,10 +37,8 @@ def spillover_effects(
         raise PanelSCError("spillovers() needs some unit that cannot have been affected.")
     task = partial(_refit_alone, estimator, panel)
     fits, remarks = refit_each(task, range(count), "Spillovers", n_jobs, need_all=True)
-    exposure, gaps = (
-        np.eye(count),
-        design.outcomes - [fit.counterfactual[0] for fit in fits.values()],
-    )
+    exposure = np.eye(count)
+    gaps = design.outcomes - [fit.counterfactual[0] for fit in fits.values()]
     for row, fit in fits.items():
         exposure[row, np.arange(count) != row] = -np.ravel(np.asarray(fit.weights))[: count - 1]
     whole = ~np.isnan(gaps).any(axis=0)

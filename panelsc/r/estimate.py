@@ -34,7 +34,7 @@ def synth(
     Parameters
     ----------
     data_prep_obj : NamedList, optional
-        What `dataprep` returned.
+        What `dataprep` returned. See its example for `prepared`.
     X1, X0, Z0, Z1 : arrays or frames, optional
         In its place: predictors (X) and outcomes (Z) of the treated unit (1) and the donors
         (0).
@@ -55,12 +55,7 @@ def synth(
 
     Examples
     --------
-    >>> from panelsc import datasets, r
-    >>> prepared = r.dataprep(
-    ...     datasets.texas(), ["income", "ur"], dependent="bmprison", unit_variable="statefip",
-    ...     time_variable="year", treatment_identifier=48, controls_identifier=[6, 12, 17, 36],
-    ...     time_predictors_prior=range(1985, 1993), time_optimize_ssr=range(1985, 1993),
-    ... )
+    >>> from panelsc import r
     >>> round(float(r.synth(prepared).solution_w.to_numpy().sum()), 4)
     1.0
     """
@@ -110,7 +105,7 @@ def synth_tab(synth_res: NamedList, dataprep_res: NamedList, round_digit: int = 
     Parameters
     ----------
     synth_res, dataprep_res : NamedList
-        What `synth` and `dataprep` returned.
+        What `synth` and `dataprep` returned. See the latter's example for `prepared`.
     round_digit : int
         Decimals to keep.
 
@@ -121,12 +116,7 @@ def synth_tab(synth_res: NamedList, dataprep_res: NamedList, round_digit: int = 
 
     Examples
     --------
-    >>> from panelsc import datasets, r
-    >>> prepared = r.dataprep(
-    ...     datasets.texas(), ["income", "ur"], dependent="bmprison", unit_variable="statefip",
-    ...     time_variable="year", treatment_identifier=48, controls_identifier=[6, 12, 17, 36],
-    ...     time_predictors_prior=range(1985, 1993), time_optimize_ssr=range(1985, 1993),
-    ... )
+    >>> from panelsc import r
     >>> list(r.synth_tab(r.synth(prepared), prepared).tab_pred.columns)
     ['Treated', 'Synthetic', 'Sample Mean']
     """

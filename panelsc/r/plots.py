@@ -5,11 +5,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from panelsc.r.named_list import NamedList
+from panelsc.report.docstrings import draws_on_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@draws_on_axes
 def path_plot(
     synth_res: NamedList,
     dataprep_res: NamedList,
@@ -26,27 +28,15 @@ def path_plot(
     Parameters
     ----------
     synth_res, dataprep_res : NamedList
-        What `synth` and `dataprep` returned.
+        What `synth` and `dataprep` returned. See the latter's example for `prepared`.
     tr_intake : period, optional
         Where to draw a vertical line.
     Ylab, Xlab, Ylim, Legend, Main
         The axes' labels and limits, the two lines' names, and the title.
-    ax : matplotlib Axes, optional
-        Where to draw. By default, a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        Save it with ``ax.figure.savefig(path)``.
 
     Examples
     --------
-    >>> from panelsc import datasets, r
-    >>> prepared = r.dataprep(
-    ...     datasets.texas(), ["income", "ur"], dependent="bmprison", unit_variable="statefip",
-    ...     time_variable="year", treatment_identifier=48, controls_identifier=[6, 12, 17, 36],
-    ...     time_predictors_prior=range(1985, 1993), time_optimize_ssr=range(1985, 1993),
-    ... )
+    >>> from panelsc import r
     >>> ax = r.path_plot(r.synth(prepared), prepared, tr_intake=1993)
     """
     from panelsc.report.canvas import ACCENT, INK, add_legend, literal
@@ -60,6 +50,7 @@ def path_plot(
     return add_legend(ax)
 
 
+@draws_on_axes
 def gaps_plot(
     synth_res: NamedList,
     dataprep_res: NamedList,
@@ -75,27 +66,15 @@ def gaps_plot(
     Parameters
     ----------
     synth_res, dataprep_res : NamedList
-        What `synth` and `dataprep` returned.
+        What `synth` and `dataprep` returned. See the latter's example for `prepared`.
     tr_intake : period, optional
         Where to draw a vertical line.
     Ylab, Xlab, Ylim, Main
         The axes' labels and limits, and the title.
-    ax : matplotlib Axes, optional
-        Where to draw. By default, a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        Save it with ``ax.figure.savefig(path)``.
 
     Examples
     --------
-    >>> from panelsc import datasets, r
-    >>> prepared = r.dataprep(
-    ...     datasets.texas(), ["income", "ur"], dependent="bmprison", unit_variable="statefip",
-    ...     time_variable="year", treatment_identifier=48, controls_identifier=[6, 12, 17, 36],
-    ...     time_predictors_prior=range(1985, 1993), time_optimize_ssr=range(1985, 1993),
-    ... )
+    >>> from panelsc import r
     >>> ax = r.gaps_plot(r.synth(prepared), prepared, tr_intake=1993)
     """
     from panelsc.report.canvas import INK, mark_zero

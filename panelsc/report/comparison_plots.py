@@ -10,15 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from panelsc.errors import PanelSCError
-from panelsc.report.canvas import (
-    ACCENT,
-    INK,
-    add_legend,
-    literal,
-    mark_zero,
-    new_axes,
-    time_axes,
-)
+from panelsc.report.canvas import ACCENT, INK, add_legend, literal, mark_zero, new_axes, time_axes
 from panelsc.report.paths import Paths
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

@@ -8,6 +8,7 @@ import pandas as pd
 
 from panelsc.errors import PanelSCError, show
 from panelsc.options import as_list, check_alpha, check_choice, check_flag
+from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.att_inference import default_inference, notes_on_scope
 from panelsc.results.base.placebo_cache import PlaceboOptions
 from panelsc.results.base.result import Result
@@ -108,6 +109,7 @@ class Comparison(Result):
         """
         return self._report().as_csv()
 
+    @draws_on_axes
     def plot(self, kind: str = "path", ax: "Axes | None" = None) -> "Axes":
         """Draw all the results in one figure.
 
@@ -115,13 +117,6 @@ class Comparison(Result):
         ----------
         kind : {"path", "gaps"}
             The counterfactuals over the observed path, or the gaps.
-        ax : matplotlib Axes, optional
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        matplotlib Axes
-            Save it with ``ax.figure.savefig(path)``.
 
         Raises
         ------

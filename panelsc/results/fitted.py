@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from panelsc.data.backdating import periods_back_to
 from panelsc.errors import PanelSCError, warn
 from panelsc.inference.conformal import Shuffles
 from panelsc.inference.placebos.calibration import SIDES
@@ -20,6 +19,7 @@ from panelsc.options import (
     check_positive,
     read_count,
 )
+from panelsc.report.docstrings import draws_on_axes
 from panelsc.results import exports
 from panelsc.results.analyses.bounds import WorstCaseBounds
 from panelsc.results.analyses.conformal import ConformalPValues
@@ -441,8 +441,7 @@ class Results(PointEstimates):
         -3.37
         """
         check_flag("keep_post", keep_post)
-        shift = periods_back_to(self._study.panel, t0)
-        return self.with_warnings(self._study.backdated(shift, keep_post))
+        return self.with_warnings(self._study.placebo_in_time(t0, keep_post))
 
     def leave_one_out(self, *, min_weight: float = 1e-3, n_jobs: int | None = None) -> LeaveOneOut:
         """See whether one donor drives the result, by refitting without each.
@@ -623,6 +622,7 @@ class Results(PointEstimates):
         check_alpha(alpha)
         return summarize(self._cache, placebo, alpha, PlaceboOptions.read(max_placebos, 0, n_jobs))
 
+    @draws_on_axes
     def plot(
         self,
         kind: str = "path",
@@ -640,19 +640,12 @@ class Results(PointEstimates):
         kind : str
             "path", "gaps", "weights", "placebo", "event_study", "bounds", "cumulative",
             "power", "posterior" or "singular_values".
-        ax : matplotlib Axes, optional
-            Where to draw. By default, a new figure.
         alpha : float, optional
             One less the level of any intervals.
         simultaneous : bool
             For "event_study", draw a band that holds the whole path.
         max_placebos, n_jobs
             As in `Results.placebo`.
-
-        Returns
-        -------
-        matplotlib Axes
-            Save it with ``ax.figure.savefig(path)``.
 
         Raises
         ------
@@ -668,13 +661,8 @@ class Results(PointEstimates):
 
         given = {"alpha": alpha, "max_placebos": max_placebos, "n_jobs": n_jobs}
         given |= {"simultaneous": simultaneous or None}
-        return draw(
-            self,
-            self._study,
-            kind,
-            ax,
-            {name: one for name, one in given.items() if one is not None},
-        )
+        given = {name: one for name, one in given.items() if one is not None}
+        return draw(self, self._study, kind, ax, given)
 
     def compare_with_r(self) -> RComparison:
         """Run R's Synth on the same problem through rpy2, and set its answer beside this one.

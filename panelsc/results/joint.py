@@ -45,10 +45,6 @@ class JointTest(TableDisplay):
 
     Examples
     --------
-    >>> from panelsc import SyntheticControl, datasets
-    >>> joint = SyntheticControl.from_formula(
-    ...     "log_wage + hours ~ state + year", datasets.cps(), treated="CA", t0=2010
-    ... ).fit()
     >>> list(joint.placebo().table.columns)
     ['att', 'pvalue', 'adjusted_pvalue']
     """
@@ -75,6 +71,8 @@ class JointTest(TableDisplay):
 @dataclass(frozen=True, eq=False, repr=False)
 class JointResults(Mapping[str, Results], Result):
     """A mapping from each outcome to its `Results`. All have the same donor weights.
+
+    The examples elsewhere call this one `joint`.
 
     Examples
     --------
@@ -143,33 +141,23 @@ class JointResults(Mapping[str, Results], Result):
 
         Examples
         --------
-        >>> from panelsc import SyntheticControl, datasets
-        >>> joint = SyntheticControl.from_formula(
-        ...     "log_wage + hours ~ state + year", datasets.cps(), treated="CA", t0=2010
-        ... ).fit()
         >>> joint.placebo().n_placebos
         49
         """
-        options, columns, notes = (
-            PlaceboOptions.read(max_placebos, seed, n_jobs),
-            {},
-            dict[str, None](),
-        )
+        options = PlaceboOptions.read(max_placebos, seed, n_jobs)
+        columns = {}
+        notes = dict[str, None]()
         for name, cache in self._caches.items():
             placebos = cache.usual(options)
             errors = cache.test(placebos).att().errors[:, 0]
             columns[name] = pd.Series(errors, placebos.names)
             notes |= dict.fromkeys(placebos.remarks.values())
-        errors, atts = (
-            pd.DataFrame(columns).to_numpy(),
-            np.array([one.att for one in self.values()]),
-        )
+        errors = pd.DataFrame(columns).to_numpy()
+        atts = np.array([one.att for one in self.values()])
         if (count := len(errors)) < calibration.ENOUGH_TO_RANK:
             notes[f"With only {count} placebos, the joint p-value is an approximation."] = None
-        pvalues, adjusted = (
-            calibration.pvalues(atts, errors),
-            calibration.band(atts, errors, 0.5)[1],
-        )
+        pvalues = calibration.pvalues(atts, errors)
+        adjusted = calibration.band(atts, errors, 0.5)[1]
         table = {"att": atts, "pvalue": pvalues, "adjusted_pvalue": adjusted}
         return JointTest(pd.DataFrame(table, pd.Index(self, name="outcome")), count, tuple(notes))
 
@@ -195,10 +183,6 @@ class JointResults(Mapping[str, Results], Result):
 
         Examples
         --------
-        >>> from panelsc import SyntheticControl, datasets
-        >>> joint = SyntheticControl.from_formula(
-        ...     "log_wage + hours ~ state + year", datasets.cps(), treated="CA", t0=2010
-        ... ).fit()
         >>> round(joint.conformal_test().pvalue, 2)
         0.35
         """
@@ -238,10 +222,6 @@ class JointResults(Mapping[str, Results], Result):
 
         Examples
         --------
-        >>> from panelsc import SyntheticControl, datasets
-        >>> joint = SyntheticControl.from_formula(
-        ...     "log_wage + hours ~ state + year", datasets.cps(), treated="CA", t0=2010
-        ... ).fit()
         >>> latex = joint.summary().as_latex()
         """
         from panelsc.results.summary import summarize_outcomes
@@ -267,10 +247,6 @@ class JointResults(Mapping[str, Results], Result):
 
         Examples
         --------
-        >>> from panelsc import SyntheticControl, datasets
-        >>> joint = SyntheticControl.from_formula(
-        ...     "log_wage + hours ~ state + year", datasets.cps(), treated="CA", t0=2010
-        ... ).fit()
         >>> figure = joint.plot("gaps")
         """
         from panelsc.report.comparison_plots import plot_grid

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from panelsc.data.backdating import periods_back_to
 from panelsc.errors import PanelSCError, show_all
 from panelsc.estimators import RIVALS, RIVALS_WITH_HOLES
 from panelsc.fitting.declarations import needs_predictors
@@ -102,7 +101,7 @@ class Robustness(TableDisplay, Generic[_Results]):
                 return None
 
         def backdate(t0: Any) -> PlaceboCache:
-            earlier = study.backdated(periods_back_to(study.panel, t0))
+            earlier = study.placebo_in_time(t0)
             notes.extend(f"Placebo in time: {text}" for text in earlier.warnings)
             return PlaceboCache(earlier)
 

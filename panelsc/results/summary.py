@@ -74,10 +74,8 @@ def summarize_outcomes(
     """Without a `joint_test`, no placebos are run."""
     first, placebo, rows, notes = caches[min(caches)].study, bool(joint_test), [], list[str]()
     for name, cache in caches.items():
-        found, study = (
-            att_inference(cache, alpha, options) if placebo else AttInference(),
-            cache.study,
-        )
+        found = att_inference(cache, alpha, options) if placebo else AttInference()
+        study = cache.study
         tested = [number(found.se, 4), _ends(found, 4), pvalue(found.pvalue)] * placebo
         misfit = _path_error(study, study.timeline.before)
         rows.append([name, number(study.effects.att, 4), *tested, number(misfit, 4)])

@@ -19,6 +19,7 @@ from panelsc.fitting.declarations import with_study_defaults
 from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.refits import Refit, refit, refit_each
 from panelsc.inference.placebos.runs import run_placebos
+from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboOptions
 from panelsc.results.base.read_only import ReadOnlyDict
@@ -108,18 +109,9 @@ class Validation(TableDisplay):
             pd.DataFrame(columns).sort_values("placebo_rmse", kind="stable").rename_axis("method")
         )
 
+    @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Both errors for each method, with one standard error either side.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        matplotlib Axes
-            Save it with ``ax.figure.savefig(path)``.
 
         Examples
         --------
@@ -158,16 +150,15 @@ def _backdated_errors(
     count, start = design.starts.min(), design.roles.starts.min()
     later_half = design.periods[count - count // 2 : count]
     blocks = [block for block in np.array_split(later_half, _BLOCKS) if len(block)]
-    earlier = [
-        build_panel(backdate(panel, start - one[0], has_predictors, False)) for one in blocks
-    ]
+    reaches = [(start - block[0], block[-1] - block[0] + 1) for block in blocks]
+    earlier = [build_panel(backdate(panel, *reach, has_predictors)) for reach in reaches]
     task = partial(_refit_backdated, chosen)
     fits, remarks = refit_each(task, earlier, "Backdated", n_jobs, need_all=True)
     errors = []
-    for block, one, fit in zip(blocks, earlier, fits.values(), strict=True):
+    for (_, length), one, fit in zip(reaches, earlier, fits.values(), strict=True):
         after = Timeline(one.design).after
         gaps = after.mean(one.design.observed - fit.counterfactual)
-        errors.append(root_mean_square(gaps[after.labels <= block[-1] - block[0]]))
+        errors.append(root_mean_square(gaps[after.labels < length]))
     cut = earlier[0].specification.backdating if has_predictors and earlier else None
     return errors, [*(cut or {}).values(), *remarks.values()]
 

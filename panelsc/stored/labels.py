@@ -37,12 +37,8 @@ def _index(index: pd.Index) -> tuple[Any, ...]:
     if isinstance(index.dtype, np.dtype) and index.dtype != object:
         return "index", index.to_numpy(), index.name, False
     # Text gets whatever dtype the pandas that opens it would give.
-    return (
-        "index",
-        index.tolist(),
-        index.name,
-        index.dtype == object and index.inferred_type != "string",
-    )
+    is_mixed = index.dtype == object and index.inferred_type != "string"
+    return "index", index.tolist(), index.name, is_mixed
 
 
 def _zoned(instants: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:

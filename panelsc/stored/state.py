@@ -44,16 +44,8 @@ FORMAT = 3
 _PARTS: list[type] = [Variables, Predictor, Roles, Assignment, Design, Comparison, Effects]
 _PARTS += [TimeAxis, Span, DesignOptions, Outcome, UnitWeights, Specification, Panel]
 _PARTS += [Fit, Detail, NormalPosterior, SampledPosterior, DesignFit, FittedStudy]
-_PARTS += [
-    UnitBounds,
-    Limits,
-    PowerCurve,
-    Ranking,
-    PlaceboRun,
-    Placebos,
-    PlaceboCache,
-    PlaceboOptions,
-]
+_PARTS += [UnitBounds, Limits, PowerCurve, Ranking]
+_PARTS += [PlaceboRun, Placebos, PlaceboCache, PlaceboOptions]
 _HELD = [SyntheticControl, RComparison, StatsmodelsView]
 _HELD += [getattr(results, name) for name in results.__all__ if name[0].isupper()]
 RECORDS: dict[str, Any] = {kind.__name__: kind for kind in _HELD}

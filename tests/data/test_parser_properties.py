@@ -41,7 +41,8 @@ def test_any_name_survives_backticks(seed):
         ]
         names = [name[::-1] if rng.random() < 0.5 else name for name in names]
         found = parse_formula("`{}` ~ `{}` + `{}` | `{}`".format(*names))
-        assert [found.outcome.column, found.unit, found.time, found.predictors[0].column] == names
+        outcome, predictor = found.outcomes[0].column, found.predictors[0].column
+        assert [outcome, found.unit, found.time, predictor] == names
 
 
 @pytest.mark.parametrize("seed", range(4))

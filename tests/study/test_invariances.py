@@ -103,12 +103,14 @@ def assert_means_are_those_of(res, rows, atol):
         "total": window["gap"].sum() / np.mean([*WEIGHTS.values()]),
         "percent": 100 * window["gap"].sum() / window["counterfactual"].sum(),
     }
+    if res.method == "multisynth":  # Its mean is over units, as its ATT is.
+        expected["mean"] = window.groupby("unit")["gap"].mean().mean()
     table = res.impact(1, 5, max_placebos=2).table
     assert table["estimate"].to_dict() == pytest.approx(expected, abs=20 * atol)
 
 
-# sdid's default zeta grows with the treated units' number, and each has one say in ife's rank.
-TUNING = {"sdid": {"zeta": 0.5}, "ife": {"rank": 2}}
+# sdid's default zeta grows with the treated units' number.
+TUNING = {"sdid": {"zeta": 0.5}}
 
 
 @pytest.mark.parametrize(

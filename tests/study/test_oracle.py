@@ -211,26 +211,22 @@ def check_backdating(res, study, choices):
     leads = choices["leads"]
     t0 = min(study.starts.values()) - leads
     try:
-        earlier = study.backdated(leads)
+        earlier = study.backdated(leads, every_lead=False)
+    except oracle.Refused:
+        with pytest.raises(PanelSCError):
+            res.placebo_in_time(t0)
+    else:
+        found = res.placebo_in_time(t0)
+        assert found.att == pytest.approx(earlier.att, abs=1e-9)
+        assert_same(found.gaps, earlier.gaps)
+    try:
+        gaps = study.backdated(leads).effects("event_time")["att"]
     except oracle.Refused:
         with pytest.raises(PanelSCError):
             res.pretrend_test(leads, max_placebos=2)
-        with pytest.raises(PanelSCError):
-            res.placebo_in_time(t0)
-        return
-    try:
-        found = res.placebo_in_time(t0)
-    except PanelSCError:
-        # If backdating would cost a treated unit, the manual allows refusing as well as dropping.
-        if earlier.dropped.isdisjoint(study.roles):
-            raise
-        return
-    assert found.att == pytest.approx(earlier.att, abs=1e-9)
-    assert_same(found.gaps, earlier.gaps)
-    gaps = earlier.effects("event_time")["att"]
-    assert_same(
-        res.pretrend_test(leads, max_placebos=2).table["gap"], gaps.rename(lambda e: e - leads)
-    )
+    else:
+        table = res.pretrend_test(leads, max_placebos=2).table
+        assert_same(table["gap"], gaps.rename(lambda e: e - leads))
 
 
 def check_leave_one_out(res, study, choices):

@@ -174,11 +174,8 @@ class TimeAxis:
             is_end_label = (self.spans[-1].end.day, self.spans[-2].end.day) == (1, 1)
             start = np.datetime64(self._readings(value)[0].start)
             return bool(start < (np.datetime64(self.spans[-1].end) if is_end_label else end))
-        number = self._as_point(value)
-        return (
-            number is not None
-            and number <= self.points[-1] + np.diff(self.points).min() - _TOLERANCE
-        )
+        number, end = self._as_point(value), self.points[-1] + np.diff(self.points).min()
+        return number is not None and number <= end - _TOLERANCE
 
 
 def fraction_span(number: float, months: int) -> Span | None:

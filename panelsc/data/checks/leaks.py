@@ -95,10 +95,8 @@ def terms_made_from_outcomes(variables: Variables) -> list[int]:
         seen = ~np.isnan(values + outcomes)
         return _is_monotone(values[seen], outcomes[seen]) or bool(_shift(values, outcomes))
 
-    outcomes, terms = (
-        variables.values[: variables.n_outcomes],
-        variables.predictors + variables.training,
-    )
+    outcomes = variables.values[: variables.n_outcomes]
+    terms = variables.predictors + variables.training
     sharing = {term.variable for term in terms if term.outcome_columns}
     return [
         variable

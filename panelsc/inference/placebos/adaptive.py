@@ -44,10 +44,8 @@ class Contrast(NamedTuple):
         if simultaneous:
             half, pvalues = calibration.band(centre, errors, alpha)
         else:
-            half, pvalues = (
-                calibration.half_widths(errors, alpha),
-                calibration.pvalues(centre, errors),
-            )
+            half = calibration.half_widths(errors, alpha)
+            pvalues = calibration.pvalues(centre, errors)
         return Limits(centre - half, centre + half, calibration.standard_errors(errors), pvalues)
 
 

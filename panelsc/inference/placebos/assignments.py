@@ -62,10 +62,8 @@ def _sample_able(
 ) -> list[Ints]:
     """The cohorts that fewest rows can play are filled first."""
     pools = [able[cohort].any(axis=0) for cohort in cohorts]
-    order, found = (
-        np.argsort([pool.sum() for pool in pools], kind="stable"),
-        dict[tuple[int, ...], Ints](),
-    )
+    order = np.argsort([pool.sum() for pool in pools], kind="stable")
+    found = dict[tuple[int, ...], Ints]()
     for _ in range(_TRIES * limit):
         chosen, is_free = np.empty(len(able), dtype=np.intp), np.ones(able.shape[1], dtype=bool)
         for index in order:

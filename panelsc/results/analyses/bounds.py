@@ -10,6 +10,7 @@ from panelsc.errors import PanelSCError
 from panelsc.fitting.declarations import ellipsoid_penalty
 from panelsc.inference.bounds import UnitBounds, bound_units, breakdown_radius
 from panelsc.options import check_alpha, check_choice, check_positive
+from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.study import FittedStudy
 from panelsc.text import interval, number
@@ -115,18 +116,9 @@ class WorstCaseBounds(TableDisplay):
         )
         return (note,) if holes else ()
 
+    @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The observed path, the counterfactual and the band.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        matplotlib Axes
-            Save it with ``ax.figure.savefig(path)``.
 
         Examples
         --------

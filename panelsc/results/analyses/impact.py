@@ -12,6 +12,7 @@ from panelsc.arrays import Floats, Mask
 from panelsc.errors import PanelSCError, show, warn
 from panelsc.inference.placebos.adaptive import AdaptiveTest
 from panelsc.options import check_choice, check_flag, is_whole
+from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.analyses.interval import placebo_notes
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
@@ -95,18 +96,9 @@ class Impact(TableDisplay):
         """The running total by period, or by event time if adoption is staggered."""
         return self._cumulative.copy()
 
+    @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The running total, with each total's own interval.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        matplotlib Axes
-            Save it with ``ax.figure.savefig(path)``.
 
         Examples
         --------

@@ -16,6 +16,7 @@ from panelsc.inference.placebos.limits import placebo_errors, placebo_limits
 from panelsc.inference.placebos.runs import Placebos
 from panelsc.inference.prediction import prediction_limits
 from panelsc.inference.resampling import bootstrap_errors, jackknife_errors
+from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.analyses.posterior import Posterior
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
@@ -175,18 +176,9 @@ class Interval(TableDisplay):
         """What a reader should know of the refits behind the intervals."""
         return tuple(self._limits.remarks.values())
 
+    @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """An event study: the gap at each step, with these intervals.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        matplotlib Axes
-            Save it with ``ax.figure.savefig(path)``.
 
         Examples
         --------

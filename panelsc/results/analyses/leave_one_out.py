@@ -12,6 +12,7 @@ from panelsc.data.build import build_panel
 from panelsc.errors import PanelSCError
 from panelsc.fitting.declarations import with_study_defaults
 from panelsc.fitting.refits import Refit, refit, refit_each
+from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.study import FittedStudy
 from panelsc.study.effects import Effects, measure
@@ -90,18 +91,9 @@ class LeaveOneOut(TableDisplay):
         """The counterfactuals by period, with a column for each donor that was dropped."""
         return self._paths("counterfactual")
 
+    @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The full fit over the counterfactuals that each lack one donor.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        matplotlib Axes
-            Save it with ``ax.figure.savefig(path)``.
 
         Examples
         --------

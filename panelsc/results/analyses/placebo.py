@@ -19,6 +19,7 @@ from panelsc.inference.placebos.ranking import (
 )
 from panelsc.inference.placebos.runs import PlaceboRun, Placebos
 from panelsc.options import check_choice
+from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.analyses.interval import few_placebos
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
@@ -170,18 +171,9 @@ class PlaceboTest(TableDisplay):
             )
         return (*notes, *self._remarks)
 
+    @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The treated unit's gaps over the placebos'.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        matplotlib Axes
-            Save it with ``ax.figure.savefig(path)``.
 
         Examples
         --------

@@ -12,6 +12,7 @@ from panelsc.errors import PanelSCError
 from panelsc.inference.intervals import Limits
 from panelsc.inference.posterior import in_fit_order, joint_draws, summarise
 from panelsc.options import check_alpha
+from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.study import FittedStudy
 from panelsc.text import interval, level
@@ -105,18 +106,9 @@ class Posterior(TableDisplay):
         observed = np.append(study.effects.observed[study.timeline.post], study.observed_mean)
         return Limits(observed - self._upper, observed - self._lower, self._spread)
 
+    @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The observed path, the counterfactual and its predictive band.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        matplotlib Axes
-            Save it with ``ax.figure.savefig(path)``.
 
         Examples
         --------

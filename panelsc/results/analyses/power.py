@@ -8,6 +8,7 @@ import pandas as pd
 
 from panelsc.errors import PanelSCError
 from panelsc.inference.placebos.power import PowerCurve
+from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.analyses.interval import placebo_notes
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
@@ -63,18 +64,9 @@ class Power(TableDisplay):
         effects = self.mde * np.arange(-10, 11) / 5
         return pd.DataFrame({"effect": effects, "power": self._curve(effects)})
 
+    @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The power curve, with the minimum detectable effect and the estimate marked.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        matplotlib Axes
-            Save it with ``ax.figure.savefig(path)``.
 
         Examples
         --------

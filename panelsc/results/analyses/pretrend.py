@@ -51,7 +51,7 @@ class PretrendTest(TableDisplay):
         usual = max(min(reported // 3, study.timeline.post.sum()), 1)
         shift = leads or int(start - periods[reported - usual])
         try:
-            earlier = PlaceboCache(study.backdated(shift))
+            earlier = PlaceboCache(study.backdated(shift, leads=shift))
         except PanelSCError as error:
             if leads is not None or study.effects.fits_perfectly:
                 raise
@@ -69,11 +69,8 @@ class PretrendTest(TableDisplay):
         if len(errors) < calibration.ENOUGH_TO_RANK:
             notes.append(f"With only {len(errors)} placebos, the p-value is an approximation.")
         columns = {"gap": gaps, "pvalue": calibration.band(gaps, errors, 0.5)[1]}
-        return cls(
-            pd.DataFrame(columns, pd.Index(times[times < 0], "int64", name="event_time")),
-            method,
-            tuple(notes),
-        )
+        index = pd.Index(times[times < 0], "int64", name="event_time")
+        return cls(pd.DataFrame(columns, index), method, tuple(notes))
 
     @property
     def pvalue(self) -> float:

@@ -10,6 +10,7 @@ from panelsc.arrays import Floats, Ints
 from panelsc.data.reading.units import locate_units
 from panelsc.inference.spillovers import spillover_effects
 from panelsc.options import as_list
+from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.study import FittedStudy
 from panelsc.text import number
@@ -63,24 +64,13 @@ class Spillovers(TableDisplay):
     def pvalues(self) -> pd.DataFrame:
         """Each effect's rank in size among the same estimate in the fit periods."""
         sizes, design = np.abs(self._effects), self._study.design
-        before, after = (
-            sizes[:, None, design.fit_cells[0]],
-            sizes[:, self._study.timeline.post, None],
-        )
+        before = sizes[:, None, design.fit_cells[0]]
+        after = sizes[:, self._study.timeline.post, None]
         return self._label((1 + np.sum(before >= after, axis=2)) / (1 + before.shape[2]))
 
+    @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The treated units' effect with and without spillovers, over those on the others.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. By default, a new figure.
-
-        Returns
-        -------
-        matplotlib Axes
-            Save it with ``ax.figure.savefig(path)``.
 
         Examples
         --------
@@ -103,8 +93,5 @@ class Spillovers(TableDisplay):
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         heading = f"ATT allowing for spillovers: {number(self.att)}"
-        return (
-            [heading, f"ATT if there are none: {number(self._study.effects.att)}"],
-            self.table.mean().to_frame("mean effect"),
-            list(self.notes),
-        )
+        plain = f"ATT if there are none: {number(self._study.effects.att)}"
+        return [heading, plain], self.table.mean().to_frame("mean effect"), list(self.notes)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
-from panelsc.arrays import Floats, Ints, Mask, any_along, group_rows
+from panelsc.arrays import Floats, Ints, Mask, any_along, group_rows, means_of_seen
 
 _PERSISTENCE, _LEVEL = 0.85, 100.0
 _NOISE_SHARES = (0.05, 0.5, 0.9)
@@ -21,7 +21,8 @@ _SEASONS, _SEASON_SIZES, _SEASON_DECAY, _SEASONAL_ENOUGH = (4, 7, 12), (0.0, 0.3
 class Task(NamedTuple):
     """Predict the `targets` where they are NaN, and be judged on some donors' `post` periods.
 
-    `counted` is (judges, post periods), false where a donor's outcome was filled in.
+    `counted` is (judges, post periods), false where a donor's outcome was filled in. `sizes`
+    are the targets' weights.
     """
 
     donors: Floats
@@ -29,6 +30,7 @@ class Task(NamedTuple):
     post: Mask
     judges: Ints
     counted: Mask
+    sizes: Floats | None = None
 
     @property
     def known(self) -> Mask:
@@ -79,8 +81,10 @@ def find_season(before: Floats) -> int | None:
 def _closeness(task: Task) -> Floats:
     """From each donor's mean squared distance to the targets, over the cells that they have."""
     targets = task.targets[:, task.known]
-    counts, centre = np.sum(~np.isnan(targets), axis=0), np.nanmean(targets, axis=0)
-    squares = (task.donors[:, task.known] - centre) ** 2 + np.nanvar(targets, axis=0)
+    sizes = np.ones(len(targets)) if task.sizes is None else task.sizes
+    counts, centre = sizes @ ~np.isnan(targets), means_of_seen(targets.T, sizes)
+    spread = means_of_seen((targets - centre).T ** 2, sizes)
+    squares = (task.donors[:, task.known] - centre) ** 2 + spread
     distances = np.sqrt(squares @ counts / counts.sum())
     reach = max(np.quantile(distances, 0.25), 1e-4 * distances.max()) or 1.0
     return 1 / (1 + (distances / reach) ** 2)
