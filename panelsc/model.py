@@ -128,7 +128,7 @@ class SyntheticControl:
             With "not_yet", a unit is a donor to an earlier cohort if it stays untreated over that
             cohort's horizon. If no unit stays untreated, the last cohort only serves as donors.
         horizon : int, optional
-            DesignFit only each unit's first so many treated periods.
+            Estimate only each unit's first so many treated periods.
         incomplete : {"error", "drop"}
             What to do about units that the method cannot use. `Results.dropped` lists any dropped.
         pool : bool

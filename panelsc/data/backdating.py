@@ -28,8 +28,9 @@ def backdate(
 ) -> Specification:
     """The user's specification, with every treated unit's start moved back by `shift` periods.
 
-    No horizon cuts a unit short of `leads` periods. The really treated cells are hidden, unless
-    `keep_post`: in the outcomes, and in any predictors that were made from them.
+    No horizon cuts a unit short of `leads` periods. With one treatment date it only ends the data,
+    and so cuts nothing. The really treated cells are hidden, unless `keep_post`: in the outcomes,
+    and in any predictors that were made from them.
     """
     spec, design = panel.specification, panel.design
     treated, starts = design.assignment.treated, design.roles.starts
@@ -44,11 +45,21 @@ def backdate(
         treatment[treated] &= ~after | spec.treatment[treated]
         horizon = horizon and horizon + shift
     else:
+        if not (design.event_times[design.event_times < 0] >= -shift).any():
+            raise PanelSCError(
+                f"No unit has a value of {panel.outcome} in the {shift} period"
+                f"{'s' * (shift > 1)} before treatment. Go further back."
+            )
         hidden = np.zeros_like(treatment)
         hidden[treated] = after
         terms = terms_made_from_outcomes(variables) if has_predictors else []
         variables = variables.hide(hidden, [*range(variables.n_outcomes), *terms])
-        end, horizon = int(starts.max()), horizon and max(horizon, leads)
+        end, horizon = (
+            int(starts.max()),
+            horizon and max(horizon, leads if design.is_staggered else shift),
+        )
+    # Nothing marks these as treated any more, so no rival may take them for donors.
+    unused = np.setdiff1d(np.flatnonzero(spec.treatment.any(axis=1)), design.units)
     weights = spec.weights and UnitWeights(spec.weights.before(first + shift)[:, None])
     return replace(
         spec,
@@ -58,7 +69,7 @@ def backdate(
         end=end,
         options=replace(spec.options, horizon=horizon),
         weights=weights,
-        left_out=tuple(np.setdiff1d(np.arange(len(spec.units)), design.units).tolist()),
+        left_out=(*spec.left_out, *unused.tolist()),
         backdating=cautions,
     )
 

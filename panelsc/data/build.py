@@ -220,10 +220,14 @@ def _with_later_donors(roles: Roles, periods: Ints, notes: dict[str, str]) -> Ro
 
 
 def _in_data_order(design: Design) -> Design:
-    """Treated units are ordered by their start, and then by what a fit may see of them."""
-    visible = np.where(design.fit_cells, design.observed, np.nan)
+    """Treated units are ordered by their start, and then by what a fit may see of them.
+
+    The first outcome decides, so that several outcomes have the same rows and placebos.
+    """
+    first = replace(design, variables=replace(design.variables, outcome=0))
+    visible = np.where(first.fit_cells, first.observed, np.nan)
     roles = data_order(np.column_stack([design.roles.starts, visible]))
-    donors = design.in_data_order(np.arange(design.n_donors))
+    donors = first.in_data_order(np.arange(design.n_donors))
     return design.reassign(donors, design.n_donors + roles, roles)
 
 

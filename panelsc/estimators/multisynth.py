@@ -24,7 +24,7 @@ _SCALE_READS_TREATED = (
 
 
 class _Group(NamedTuple):
-    """`rows` holds lagged outcomes and then predictors, for the `donors` and the members' mean.
+    """`rows` holds outcomes at event `times`, then predictors, for `donors` and the members' mean.
 
     `size` is the group's weight in the mean path, and `emphasis` that of its own squared imbalance.
     """
@@ -33,9 +33,13 @@ class _Group(NamedTuple):
     donors: Ints
     size: float
     emphasis: float
-    lags: int
+    times: Ints
     rows: Floats
     levels: Floats
+
+    @property
+    def lags(self) -> int:
+        return len(self.times)
 
     def imbalance(self, weights: Floats) -> Floats:
         return (self.rows[:, -1] - self.rows[:, :-1] @ weights)[: self.lags]
@@ -191,7 +195,8 @@ class MultiSynth:
             # augsynth sums a cohort's units. A unit of weight w counts as w units would.
             size = sizes[members].sum()
             emphasis = size**2 if self.by_cohort else size
-            groups.append(_Group(members, donors, size, emphasis, lagged.shape[1], rows, levels))
+            lag_times = times[members[0], known][-lagged.shape[1] :]
+            groups.append(_Group(members, donors, size, emphasis, lag_times, rows, levels))
         return groups
 
     def _terms(self, problem: Problem, gaps: Floats, sizes: Floats) -> Floats:
@@ -211,17 +216,17 @@ class MultiSynth:
     def _solve(self, groups: list[_Group], pooled: float, separate: float) -> list[SimplexSolution]:
         """With these weights on the mean squared imbalance of the mean, and of each group."""
         most, count = max(group.lags for group in groups), len(groups)
-        terms = len(groups[0].rows) - groups[0].lags
-        links = (
-            np.sqrt(pooled / np.repeat([self.lags or most, max(terms, 1)], [most, terms])) / count
-        )
+        terms, times = len(groups[0].rows) - groups[0].lags, _event_times(groups)
+        lengths = np.repeat([self.lags or most, max(terms, 1)], [len(times), terms])
+        links = np.sqrt(pooled / lengths) / count
         blocks = []
         for group in groups:
             own = np.sqrt(
                 separate / count / np.repeat([group.lags, max(terms, 1)], [group.lags, terms])
             )
             root = np.sqrt(group.emphasis)
-            link = np.diag(links)[:, most - group.lags :] / own * (group.size / root)
+            places = np.append(times.searchsorted(group.times), len(times) + np.arange(terms))
+            link = np.diag(links)[:, places] / own * (group.size / root)
             if count == 1:  # The mean is the group itself.
                 own, link = np.hypot(own, links), 0 * link
             rows = root * own[:, None] * group.rows
@@ -229,13 +234,18 @@ class MultiSynth:
         return solve_coupled(blocks)
 
 
+def _event_times(groups: list[_Group]) -> Ints:
+    return np.unique(np.concatenate([group.times for group in groups]))
+
+
 def _imbalances(
     groups: list[_Group], found: list[SimplexSolution], longest: int
 ) -> tuple[float, float, float]:
     """The mean squared imbalance of the mean and of each group, and the ratio of their lengths."""
-    gaps = np.zeros((len(groups), max(group.lags for group in groups)))
+    times = _event_times(groups)
+    gaps = np.zeros((len(groups), len(times)))
     for row, group, (weights, _) in zip(gaps, groups, found, strict=True):
-        row[-group.lags :] = group.imbalance(weights)
+        row[times.searchsorted(group.times)] = group.imbalance(weights)
     sizes, emphases, lags = np.array([(one.size, one.emphasis, one.lags) for one in groups]).T
     lengths, pooled = np.linalg.norm(gaps, axis=1), float(np.linalg.norm(sizes @ gaps)) / len(gaps)
     separate, typical = np.mean(emphases * lengths**2 / lags), float(np.mean(sizes * lengths))

@@ -15,7 +15,7 @@ from panelsc.study.design import Design
 
 _GAPS_UNKNOWN = (
     "Some periods outside fit_periods have no gap, because a donor lacks a value there. The "
-    "estimate does not read those periods."
+    "estimate does not read them, and every pre-period RMSPE leaves them out."
 )
 
 
@@ -105,8 +105,8 @@ def _fit(estimator: Estimator, design: Design) -> Fit:
         raise PanelSCError(f"{estimator.name} gave a counterfactual that is not finite.")
     if not holes.any():
         return fit
-    serves = np.ones((1, len(holes))) if fit.weights is None else fit.weights[:, : len(holes)] != 0
-    unknown = (serves @ holes > 0) & ~asked
+    # Whether or not that donor has weight, so that every placebo is judged on the same periods.
+    unknown = holes.any(axis=0) & ~asked
     counterfactual = np.where(unknown, np.nan, fit.counterfactual)
     return replace(
         fit, counterfactual=counterfactual, notes={**fit.notes, **_note_on_gaps(counterfactual)}

@@ -1,6 +1,6 @@
 """What every table shows of a result: the ATT's error, interval and p-value, and its scope."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +47,11 @@ def att_inference(
     except PanelSCError as error:
         ends, notes = (np.nan, np.nan), (f"No interval. {error}",)
     return AttInference(se, *ends, pvalue, method, notes)
+
+
+def note_on_rmspe(studies: Iterable[FittedStudy]) -> list[str]:
+    note = "The RMSPEs count every event time alike, however few units reach it."
+    return [note] * any(study.design.is_staggered for study in studies)
 
 
 def notes_on_scope(studies: Mapping[Any, FittedStudy]) -> list[str]:

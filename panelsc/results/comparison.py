@@ -9,7 +9,7 @@ import pandas as pd
 from panelsc.errors import PanelSCError, show
 from panelsc.options import as_list, check_alpha, check_choice, check_flag
 from panelsc.report.docstrings import draws_on_axes
-from panelsc.results.att_inference import default_inference, notes_on_scope
+from panelsc.results.att_inference import default_inference, note_on_rmspe, notes_on_scope
 from panelsc.results.base.placebo_cache import PlaceboOptions
 from panelsc.results.base.result import Result
 from panelsc.results.fitted import Results
@@ -152,7 +152,9 @@ class Comparison(Result):
             elif column in table:
                 rows.append([title, *(number(cell, 4) for cell in table[column])])
         header = ["", *map(label, table.index)]
-        return Report([Table("Comparison", rows, "l" + "r" * len(table), header)], self.notes)
+        studies = (Results.cache_of(one).study for one in self._results.values())
+        notes = [*self.notes, *note_on_rmspe(studies)]
+        return Report([Table("Comparison", rows, "l" + "r" * len(table), header)], notes)
 
 
 _TITLES = {

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from panelsc.data.backdating import periods_back_to
 from panelsc.errors import PanelSCError, warn
 from panelsc.inference.conformal import Shuffles
 from panelsc.inference.placebos.calibration import SIDES
@@ -441,7 +442,8 @@ class Results(PointEstimates):
         -3.37
         """
         check_flag("keep_post", keep_post)
-        return self.with_warnings(self._study.placebo_in_time(t0, keep_post))
+        shift = periods_back_to(self._study.panel, t0)
+        return self.with_warnings(self._study.backdated(shift, keep_post=keep_post))
 
     def leave_one_out(self, *, min_weight: float = 1e-3, n_jobs: int | None = None) -> LeaveOneOut:
         """See whether one donor drives the result, by refitting without each.

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
+from panelsc.data.backdating import periods_back_to
 from panelsc.errors import PanelSCError, show_all
 from panelsc.estimators import RIVALS, RIVALS_WITH_HOLES
 from panelsc.fitting.declarations import needs_predictors
@@ -20,6 +21,7 @@ from panelsc.results.att_inference import (
     AttInference,
     att_inference,
     has_placebo_inference,
+    note_on_rmspe,
     notes_on_scope,
 )
 from panelsc.results.base.display import TableDisplay
@@ -101,7 +103,7 @@ class Robustness(TableDisplay, Generic[_Results]):
                 return None
 
         def backdate(t0: Any) -> PlaceboCache:
-            earlier = study.placebo_in_time(t0)
+            earlier = study.backdated(periods_back_to(study.panel, t0))
             notes.extend(f"Placebo in time: {text}" for text in earlier.warnings)
             return PlaceboCache(earlier)
 
@@ -233,7 +235,7 @@ class Robustness(TableDisplay, Generic[_Results]):
             notes.append(
                 f"Of {count} donors left out, the two that give the extreme ATTs are shown."
             )
-        table = self.table
+        table, notes = self.table, notes + note_on_rmspe([self._own.study])
         if self._is_abadies:
             return [], table.rename(columns={"pvalue": "Abadie's p"}), notes
         return [], table.drop(columns="pvalue"), notes

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from panels import covariate_panel, factor_panel, long_model, wide_model
-from panelsc import PanelSCWarning, SyntheticControl, compare, datasets
+from panelsc import PanelSCError, PanelSCWarning, SyntheticControl, compare, datasets
 from panelsc.estimators import REGISTRY, MultiSynth
 
 DATA, WIDE = covariate_panel(slope=0.3, noise=0.3), factor_panel(noise=0.3)
@@ -123,8 +123,17 @@ def test_multisynths_weights_give_its_gaps_outside_the_fit_periods():
 def test_multisynth_counts_a_missing_period_in_choosing_later_donors():
     """u04 starts three periods after u00, and only two rows."""
     wide = WIDE.assign(u04=WIDE["u00"] + 0.01 * WIDE["u07"]).drop(2011)
-    res = wide_model(wide, treated=STARTS, t0=None, horizon=2).fit("multisynth")
+    res = wide_model(wide, treated=STARTS, t0=None, horizon=2).fit("multisynth", nu=0)
     assert res.unit_weights.loc["u04", "u00"] > 0.5
+
+
+def test_multisynth_balances_the_mean_gap_by_event_time_across_a_missing_period():
+    starts = {"u00": 2008, "u04": 2012, "u05": 2014}
+    wide = WIDE.drop(2009) + np.random.default_rng(0).normal(size=(19, 13))
+    res = wide_model(wide, treated=starts, t0=None).fit("multisynth", nu=0.9)
+    cells = res.tidy().query("event_time < 0")
+    sums = cells.groupby("event_time")["gap"].sum()
+    assert res.details["pooled_imbalance"] == pytest.approx(np.linalg.norm(sums / 3) / 13**0.5)
 
 
 def test_studies_derived_from_multisynth_find_their_own_scale_and_horizon():
@@ -183,6 +192,24 @@ def test_the_pretrend_test_takes_no_effect_out_of_its_placebos():
     assert wide_model(wide, treated=["u00", "u04"]).fit("did").pretrend_test(1).pvalue > 1e-3
 
 
+def test_with_one_date_a_horizon_limits_no_backdated_study():
+    short, cut = long_model(DATA, horizon=1), long_model(DATA.query("year <= 2016"))
+    assert_frame_equal(*(one.validate("sdid", max_placebos=2).table for one in (short, cut)))
+    assert short.fit("sdid").placebo_in_time(2010).att == cut.fit("sdid").placebo_in_time(2010).att
+
+
+def test_a_late_cohort_is_backdated_over_the_whole_horizon():
+    earlier = staggered(horizon=4).fit("did").placebo_in_time(2004)
+    assert earlier.effects("unit")["cells"].tolist() == [4, 4, 4]
+    plain = staggered().fit("did").placebo_in_time(2005)
+    assert not compare({"limited": earlier, "plain": plain}, inference=False).notes
+
+
+def test_backdating_into_periods_with_no_rows_says_so():
+    with pytest.raises(PanelSCError, match="No unit has a value of y in the 1 period before"):
+        long_model(DATA.query("year != 2015")).fit("did").pretrend_test(1)
+
+
 def test_a_rival_drops_what_it_alone_cannot_use():
     model = staggered(blanked("y", "u07", 2003), incomplete="drop")
     with pytest.warns(PanelSCWarning, match="u07"):
@@ -196,9 +223,11 @@ def test_a_rival_drops_what_it_alone_cannot_use():
 
 def test_a_dropped_treated_unit_is_no_donor_to_a_backdated_studys_rival():
     with pytest.warns(PanelSCWarning, match="u04"):
-        res = staggered(blanked("y", "u04", 2003), incomplete="drop").fit("did")
+        data = DATA.query("year != 2003 | unit not in ['u04', 'u07']")
+        res = staggered(data, incomplete="drop").fit("did")
     checks = res.placebo_in_time(2007).robustness(methods=["robust"], max_placebos=2)
     assert "u04" not in checks.rivals["robust"].weights
+    assert "u07" in checks.rivals["robust"].weights
 
 
 def test_backdating_with_the_post_period_leaves_untreated_periods_untreated():
@@ -221,9 +250,16 @@ def test_a_hole_outside_the_fit_periods_moves_nothing(method):
     assert holed.dropped.empty
     assert_allclose(holed.gaps.loc[2004:], whole.gaps.loc[2004:], atol=1e-7)
     if not REGISTRY[method].capabilities.holes:
-        assert np.isnan(holed.gaps[2001]) == (whole.weights["u02"] != 0)
-        assert ("gaps_unknown" in holed.diagnostics) == np.isnan(holed.gaps[2001])
-        assert_allclose(holed.gaps.dropna(), whole.gaps[holed.gaps.notna()], atol=1e-7)
+        assert "gaps_unknown" in holed.diagnostics
+        assert_allclose(holed.gaps, whole.gaps.mask(whole.gaps.index == 2001), atol=1e-7)
+
+
+def test_placebos_are_ranked_on_the_periods_that_all_of_them_have():
+    data = DATA.query("unit != 'u02' | year > 2003")
+    holed = long_model(data, fit_periods=range(2004, 2016)).fit()
+    assert_frame_equal(
+        holed.placebo().table, long_model(DATA.query("year > 2003")).fit().placebo().table
+    )
 
 
 def test_inference_does_not_read_it_either():
@@ -268,6 +304,18 @@ def test_loss_v_is_each_outcomes_own():
     assert list(joint) == ["z", "y"]
 
 
+def test_each_outcomes_derived_studies_are_those_made_by_hand():
+    """The two outcomes put the treated units in opposite orders."""
+    data, formula = DATA.assign(z=DATA["x"] - DATA["y"]), "y + z ~ unit + year"
+    res = long_model(data, formula, **PAIR).fit("demeaned", combine="stack")["z"]
+    found = res.leave_one_out().table["att"]
+    without = long_model(data, formula, exclude=found.index[0], **PAIR)
+    assert found.iloc[0] == pytest.approx(without.fit("demeaned", combine="stack")["z"].att)
+    earlier = long_model(data.query("year < 2016"), formula, t0=2012, **PAIR)
+    pair = res.placebo_in_time(2012), earlier.fit("demeaned", combine="stack")["z"]
+    assert_frame_equal(*(one.placebo(max_placebos=3).table for one in pair))
+
+
 # The calendar
 
 MONTHS = pd.period_range("2001-01", periods=20, freq="M")
@@ -278,6 +326,9 @@ CALENDARS = {
     "month ends": MONTHS.to_timestamp(how="end").normalize(),
     "zoned days": pd.date_range("2001-03-14", periods=20, tz="Europe/Paris"),
     "weeks": pd.date_range("2001-01-01", periods=20, freq="7D").date,
+    "zoned hours": pd.date_range("2001-10-27 13:00", periods=20, freq="h", tz="Europe/Paris"),
+    "four weeks": pd.date_range("2001-01-01", periods=20, freq="28D"),
+    "school years": [f"{year}-{(year + 1) % 100:02}" for year in range(1986, 2006)],
     "text": [f"{2000 + step // 4}Q{step % 4 + 1}" for step in range(20)],
     "numbered months": MONTHS.strftime("%Y%m").astype("int64"),
     "fiscal years": [f"FY{year}" for year in WIDE.index],
@@ -292,7 +343,7 @@ def test_a_start_may_fall_in_a_period_with_no_rows(kind):
     res = SyntheticControl(wide.drop(wide.index[missing]), **spec).fit("did")
     whole = SyntheticControl(wide, **spec).fit("did").tidy().drop(missing).reset_index(drop=True)
     assert list(res.effects("event_time").index) == [1, 2]
-    assert_frame_equal(res.tidy().drop(columns="cohort"), whole.drop(columns="cohort"))
+    assert_frame_equal(res.tidy(), whole)
 
 
 def test_a_treatment_column_cannot_show_a_start_in_such_a_period():

@@ -27,7 +27,10 @@ def _refit_without(study: FittedStudy, row: int) -> Refit:
     specification = study.panel.specification.without_unit(int(study.design.units[row]))
     estimator, panel = with_study_defaults(study.chosen, build_panel(specification))
     found, cells = refit(estimator, panel), np.full(study.design.treated.shape, np.nan)
-    cells[:, study.design.periods.searchsorted(panel.design.periods)] = found.counterfactual
+    real, own = study.design, panel.design
+    rows = np.argsort(real.assignment.treated)[:, None]
+    by_label = found.counterfactual[np.argsort(own.assignment.treated)]
+    cells[rows, real.periods.searchsorted(own.periods)] = by_label
     return Refit(cells, None, found.warnings)
 
 

@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Floats, Ints
-from panelsc.data.backdating import backdate, periods_back_to
+from panelsc.data.backdating import backdate
 from panelsc.data.build import with_usable_units
 from panelsc.data.checks.diagnostics import panel_notes
 from panelsc.data.panel import Panel
@@ -56,15 +55,10 @@ class FittedStudy:
 
         return with_usable_units(specification, run)
 
-    def backdated(self, shift: int, leads: int, keep_post: bool = False) -> "FittedStudy":
+    def backdated(self, shift: int, leads: int = 0, keep_post: bool = False) -> "FittedStudy":
         has_predictors = self.chosen.capabilities.predictors
         earlier = backdate(self.panel, shift, leads, has_predictors, keep_post)
         return self.derive(self.chosen, earlier)
-
-    def placebo_in_time(self, t0: Any, keep_post: bool = False) -> "FittedStudy":
-        """With one treatment date a horizon only ends the data, so it limits no earlier study."""
-        shift = periods_back_to(self.panel, t0)
-        return self.backdated(shift, 0 if self.design.is_staggered else shift, keep_post)
 
     @property
     def design(self) -> Design:
@@ -93,9 +87,9 @@ class FittedStudy:
     @property
     def treated_span(self) -> str:
         """In words, what the ATT covers."""
-        steps = self.steps[self.timeline.post]
-        span = f"{label(steps[0])} to {label(steps[-1])}"
-        return f"event times {span}" if self.design.is_staggered else span
+        steps = self.steps[self.timeline.post & ~np.isnan(self.effects.gaps)]
+        span = " to ".join(map(label, steps[[0, -1]].unique()))
+        return f"event time{'s' * (len(steps) > 1)} {span}" if self.design.is_staggered else span
 
     @property
     def paths(self) -> Paths:
