@@ -52,8 +52,7 @@ class Panel:
         return self.calendar.take(self.design.periods)
 
     @property
-    def units(self) -> pd.Index:
-        """The labels of the Design's rows."""
+    def row_labels(self) -> pd.Index:
         return self.specification.units[self.design.units]
 
     @property

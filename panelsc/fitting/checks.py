@@ -22,7 +22,7 @@ _SET_APART, _FAR_APART = 1e4, 20
 
 def screen(estimator: Estimator, panel: Panel) -> Panel:
     """The user's panel, checked, with a caution for whatever the estimator will pass over."""
-    check_split_units(panel.units, panel.design.outcomes)
+    check_split_units(panel.row_labels, panel.design.outcomes)
     check(estimator, panel)
     can, variables = estimator.capabilities, panel.design.variables
     name = show(estimator.name)
@@ -103,7 +103,7 @@ def _covariate_faults(estimator: Estimator, panel: Panel) -> Iterator[Fault]:
     needed = cells_read(design, grouping(estimator.capabilities))
     needed[design.n_donors :] |= design.treated
     seen = needed & ~np.isnan(design.outcomes)
-    for term, values in zip(design.variables.bare, design.covariates, strict=True):
+    for term, values in zip(design.variables.bare, design.covariate_values, strict=True):
         if (cells := np.isnan(values) & seen).any():
             cause = f"{_taking(estimator, [term.name])} missing at {panel.name_cells(cells)}."
             remedy = f"Or fill in {term.name}, or drop it."
@@ -113,7 +113,7 @@ def _covariate_faults(estimator: Estimator, panel: Panel) -> Iterator[Fault]:
 def _check_covariates(estimator: Estimator, panel: Panel) -> None:
     design = panel.design
     seen = ~np.isnan(np.vstack([design.donors, design.observed])) & design.used
-    for term, values in zip(design.variables.bare, design.covariates, strict=True):
+    for term, values in zip(design.variables.bare, design.covariate_values, strict=True):
         if np.ptp(values[seen & ~np.isnan(values)]) == 0:
             raise PanelSCError(f"{_taking(estimator, [term.name])} constant. Drop it.")
     if (

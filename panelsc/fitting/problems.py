@@ -55,7 +55,7 @@ def _terms(design: Design, can: Capabilities) -> dict[str, Any]:
                 terms[name] = read_only(variables.aggregate(group, design.units, start))
     elif takes_covariates(can, design):
         terms["covariate_names"] = [term.name for term in variables.bare]
-        terms["covariates"] = design.with_covariates_filled().covariates
+        terms["covariates"] = design.with_covariates_filled().covariate_values
     return terms
 
 

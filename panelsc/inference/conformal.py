@@ -231,7 +231,7 @@ def joint_pvalues(tests: Sequence[ConformalTest]) -> tuple[Floats, dict[str, str
 
 def _fill_donors(design: Design, use_covariates: bool) -> Floats:
     """Holes filled from a low-rank fit to what any covariates leave."""
-    donors, values = design.donors, design.covariates[:, : design.n_donors]
+    donors, values = design.donors, design.covariate_values[:, : design.n_donors]
     if not (use_covariates and len(values)):
         return fill_holes(donors)[0]
     explained = TWO_WAY.covariate_fit(donors, values, ~np.isnan(donors))

@@ -15,4 +15,4 @@ def draw_design(panel: Panel, ax: Axes | None) -> Axes:
     cells[np.isnan(design.outcomes)] = code("Missing")
     starts = np.append(np.full(design.n_donors, cells.shape[1]), design.starts)
     order = np.lexsort([design.units, starts])
-    return plot_cells(cells[order], panel.units[order], panel.periods.labels, ax)
+    return plot_cells(cells[order], panel.row_labels[order], panel.periods.labels, ax)

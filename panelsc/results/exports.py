@@ -1,6 +1,6 @@
 """Results in the shapes that other packages' table makers read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any
 
@@ -60,8 +60,8 @@ class StatsmodelsView(Result):
     pvalues: pd.Series
     nobs: int
     model: SimpleNamespace
-    _cache: PlaceboCache
-    _options: PlaceboOptions
+    _cache: PlaceboCache = field(repr=False)
+    _options: PlaceboOptions = field(repr=False)
 
     @classmethod
     def of(cls, results: Any, cache: PlaceboCache, options: PlaceboOptions) -> "StatsmodelsView":

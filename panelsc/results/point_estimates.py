@@ -125,7 +125,7 @@ class PointEstimates(Result):
         """The reason for each unit that ``incomplete="drop"`` left out."""
         panel = self._study.panel
         reasons = pd.Series(panel.dropped, name="reason", dtype=object)
-        return reasons.rename_axis(panel.units.name)
+        return reasons.rename_axis(panel.row_labels.name)
 
     @property
     def diagnostics(self) -> Mapping[str, str]:

@@ -225,7 +225,8 @@ class Robustness(TableDisplay, Generic[_Results]):
         if cache is self._own or has_placebo_inference(cache.study):
             found = att_inference(cache, self.alpha, self._options)
             with suppress(PanelSCError):
-                pvalue = PlaceboTest.run(cache, self._options).pvalue
+                known = self.placebo if cache is self._own else None
+                pvalue = (known or PlaceboTest.run(cache, self._options)).pvalue
         fit = [effects.att, effects.pre_rmspe, effects.post_rmspe]
         return [*fit, pvalue, found.lower, found.upper, found.pvalue]
 
@@ -252,7 +253,7 @@ def _fit_rival(
         notes.append(_OUTCOMES_ONLY)
     rival = study.derive(estimator, specification)
     notes += [f"{name}: {text}" for text in rival.warnings]
-    if len(kept := rival.panel.units[rival.panel.units.isin(list(study.panel.dropped))]):
+    if len(kept := rival.panel.row_labels[rival.panel.row_labels.isin(list(study.panel.dropped))]):
         notes.append(f"{name} keeps units that the estimate drops: {show_all(kept)}.")
     return PlaceboCache(rival)
 

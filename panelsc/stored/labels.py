@@ -30,9 +30,9 @@ def _index(index: pd.Index) -> tuple[Any, ...]:
     if isinstance(index, pd.PeriodIndex):
         return "periods", index.asi8, index.freqstr, index.name
     if (zone := getattr(index, "tz", None)) is not None:
-        if (offset := zone.utcoffset(None)) is not None and str(zone) != "UTC":
-            zone = int(offset.total_seconds())
-        name = "UTC" if str(zone) == "UTC" else getattr(zone, "key", getattr(zone, "zone", zone))
+        name = getattr(zone, "key", None) or getattr(zone, "zone", None) or zone
+        if isinstance(name, dt.tzinfo) and (offset := name.utcoffset(None)) is not None:
+            name = int(offset.total_seconds())
         return "zoned", index.tz_convert(None), name
     if isinstance(index.dtype, np.dtype) and index.dtype != object:
         return "index", index.to_numpy(), index.name, False

@@ -55,6 +55,7 @@ _ATOMS = (type(None), bool, int, float, str, bytes)
 _COLLECTIONS = {kind.__name__: kind for kind in (tuple, list, frozenset)}
 _BUILDERS: dict[str, Callable[..., Any]] = labels.BUILDERS | {
     "array": lambda dtype, shape, data: np.frombuffer(data, dtype).reshape(shape).copy(),
+    "objects": lambda shape, *cells: np.fromiter(cells, object, len(cells)).reshape(shape),
     "dict": lambda *pairs: dict(pairs),
     "read-only dict": lambda *pairs: ReadOnlyDict(pairs),
     "namespace": lambda fields: SimpleNamespace(**fields),
@@ -97,8 +98,10 @@ def decode(root: Any) -> Any:
 def _take_apart(value: Any) -> tuple[Any, ...] | None:
     """A tag and parts. None for what is the user's own, such as an outside estimator."""
     kind = type(value)
-    if kind is np.ndarray and value.dtype.kind in "biufMm":
+    if kind is np.ndarray and value.dtype.kind in "biufMmUS":
         return "array", value.dtype.str, value.shape, value.tobytes()
+    if kind is np.ndarray and value.dtype == object:
+        return "objects", value.shape, *value.flat
     if kind in _COLLECTIONS.values():
         return kind.__name__, *value
     if kind in (dict, ReadOnlyDict):
@@ -107,7 +110,9 @@ def _take_apart(value: Any) -> tuple[Any, ...] | None:
         return "namespace", vars(value)
     if kind in REGISTRY.values():
         return "estimator", value.name, _fields(value)
-    if kind in _NAMES or isinstance(value, SyntheticControl | Result):
+    if isinstance(value, Panel):  # A subclass's model holds it as a subclass that pickles itself.
+        return "record", _NAMES[Panel], _fields(value)
+    if kind in _NAMES or isinstance(value, Result):
         return "record", _NAMES.get(kind, kind), _fields(value)
     return labels.take_apart(value)
 

@@ -43,14 +43,14 @@ class Design:
         return read_only(self.read(self.variables.outcome))
 
     @cached_property
-    def covariates(self) -> Floats:
+    def covariate_values(self) -> Floats:
         """(bare terms, rows, periods)."""
         values = [self.read(term.variable) for term in self.variables.bare]
         return read_only(np.reshape(values, (len(values), *self.outcomes.shape)))
 
     @property
     def lacks_covariate(self) -> Mask:
-        return any_along(np.isnan(self.covariates), 0)
+        return any_along(np.isnan(self.covariate_values), 0)
 
     @property
     def donors(self) -> Floats:

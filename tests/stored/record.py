@@ -32,6 +32,10 @@ def studies(number):
         "auto": (build("y ~ unit + quarter", data, **one), "auto", {}),
         "staggered": (build(with_x, data, **many), "sdid", {}),
     }
+    blank = data.assign(y=data["y"].mask(data["time"].isin([3, 10])))
+    with_window = "y ~ unit + time | x + at(x, 3)"
+    starts = {"treated": {0: 6, 1: 9}}
+    found["blank"] = build(with_window, blank, **starts), "classic", {"v": "equal"}
     if number == 1:
         return found
     pools = {unit: range(3 + unit, 20 + unit) for unit in range(3)}
@@ -41,8 +45,9 @@ def studies(number):
         "not yet": (build(plain, data, **many, controls="not_yet", horizon=1), "did", {}),
         "pools": (build(plain, data, **many, donors=pools, **fitted), "classic", {}),
         "dropped": (build(plain, holed, **many, incomplete="drop", pool=True), "demeaned", {}),
+        "long horizon": (build(plain, data, **many, horizon=6), "did", {}),
         "multisynth": (build(with_x, data, **many), "multisynth", {}),
-        "outcomes": (build("x + y ~ unit + quarter", data, **one), "classic", {}),
+        "outcomes": (build("x + y ~ unit + time", data, **many), "classic", {}),
     }
 
 
@@ -58,6 +63,7 @@ def answers(model, res):
         "impact": lambda: res.impact(**FEW),
         "power": lambda: res.power(**FEW),
         "pretrend": lambda: res.pretrend_test(1, **FEW),
+        "backdated": lambda: res.placebo_in_time(res.tidy()["time"][3]),
         "spillovers": lambda: res.spillovers([5]),
     }
     if res.method == "bayesian_robust":

@@ -1,5 +1,6 @@
 """Today's pickles: one function, a number, and built-in values."""
 
+import copy
 import dataclasses
 import datetime as dt
 import io
@@ -25,6 +26,7 @@ TIMES = {
     "timestamps": pd.date_range("2000-01-01", periods=8),
     "zoned": pd.date_range("2000-03-22", periods=8, tz="Europe/Paris"),
     "offset": pd.date_range("2000-03-22", periods=8, tz=dt.timezone(dt.timedelta(hours=5.5))),
+    "named offset": pd.date_range("2000-03-22", periods=8, tz="Etc/GMT+5"),
     "utc": pd.date_range("2000-03-22", periods=8, freq="h", tz="UTC"),
     "fiscal": pd.period_range("2000Q1", periods=8, freq="Q-MAR"),
     "bins": pd.CategoricalIndex(pd.interval_range(0, 8), ordered=True),
@@ -63,6 +65,30 @@ def test_every_methods_results_are_plain(method):
     again = reopened(res)
     assert again.estimator == res.estimator
     assert str(again.summary(placebo=False)) == str(res.summary(placebo=False))
+
+
+class Annotated(SyntheticControl):
+    __slots__ = ("note",)
+
+
+class WithHooks(SyntheticControl):
+    def __getstate__(self):
+        return {name: one for name, one in vars(self).items() if name != "call"}
+
+    def __setstate__(self, state):
+        vars(self).update(state, call=len)
+
+
+@pytest.mark.parametrize(
+    "again", [copy.copy, copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))]
+)
+def test_what_users_add_to_a_model_is_pickled_as_usual(again):
+    annotated, hooked = (kind(WIDE, treated="u00", t0=2006) for kind in (Annotated, WithHooks))
+    annotated.note, annotated.itself, hooked.call = "mine", annotated, lambda: None
+    assert again(annotated).note == "mine"
+    assert again(again(hooked)).call is len
+    assert again(again(annotated).fit()).att == again(hooked).fit().att == hooked.fit().att
+    assert b"pandas" not in pickle.dumps(annotated)
 
 
 def test_a_later_format_is_refused():

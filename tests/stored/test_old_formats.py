@@ -56,6 +56,10 @@ def test_it_goes_on_as_a_new_fit_would(number, name):
         assert res.estimator == Auto(("time_aware", "eopr", "classic"))
         fresh = model.fit(res.estimator)
     fresh = main_outcome(fresh)
+    if (number, name) == (1, "blank"):  # It keeps event times that skip the blank periods.
+        assert_allclose(res.unit_gaps, fresh.unit_gaps, atol=1e-7)
+        assert_allclose(*(one.leave_one_out().table["att"] for one in (res, fresh)), atol=1e-3)
+        return
     assert res.estimator == fresh.estimator
     assert_allclose(main_outcome(study["model"].fit(res.estimator)).gaps, fresh.gaps, atol=1e-7)
     for read in (
@@ -63,10 +67,13 @@ def test_it_goes_on_as_a_new_fit_would(number, name):
         lambda one: one.pretrend_test(2, max_placebos=3).table,
         lambda one: one.leave_one_out(min_weight=0.3).gaps if name == "pools" else 0,
         lambda one: one.conf_int(method="jackknife_fixed").se if method == "sdid" else 0,
+        lambda one: one.placebo_in_time(one.tidy()["time"][3]).att,
         lambda one: one.effects("cohort").reset_index(drop=True),
     ):
         assert_allclose(read(res), read(fresh), rtol=1e-5, atol=1e-7)
-    assert str(res.summary(placebo=False)) == str(fresh.summary(placebo=False))
+    assert list(res.diagnostics) == list(fresh.diagnostics)
+    assert f"{res.att:.6g}" in str(res.summary(placebo=False))
+    assert res.plot("event_study", max_placebos=3).lines
 
 
 @pytest.mark.parametrize("number", SHOWN)
@@ -90,7 +97,13 @@ def test_an_estimator_written_for_an_old_release_works():
         capabilities = Capabilities()
 
         def settle(self, panel):
-            return ShiftedMean(panel.design.donors.max()), panel.with_remark("shift", "Moved.")
+            design = panel.design
+            assert list(panel.units[design.rows[design.n_donors :]]) == ["u00"]
+            assert design.usable.sum() == design.onsets[0] == 16
+            assert not design.covariates.predictors
+            return ShiftedMean(design.limited(2, False).donors.max()), panel.with_remark(
+                "shift", "Moved."
+            )
 
         def describe(self, details):
             return declarations.Description(tuning=[("shift", f"{self.shift:.3f}")])

@@ -33,7 +33,7 @@ def outcome_from_covariates(design: Design) -> Leak:
     if sharing and needed <= set().union(*(term.outcome_columns for term in sharing)):
         alone = [term for term in sharing if needed <= term.outcome_columns]
         return Leak([term.name for term in alone or sharing], 0.0)
-    values, outcomes = design.covariates, design.outcomes
+    values, outcomes = design.covariate_values, design.outcomes
     seen = ~np.isnan(outcomes) & ~np.isnan(values).any(axis=0) & used
     for name, one in zip(names, values, strict=True):
         if _is_monotone(one[seen], outcomes[seen]) or _shift(one, outcomes):
@@ -63,7 +63,7 @@ def treatment_from_covariates(design: Design) -> Leak:
     It is in standard deviations, beyond two-way effects, for the mix of covariates that goes
     farthest. A mix that is the treatment dummy has no spread, and so goes almost without limit.
     """
-    values, treated = design.covariates, np.zeros(design.outcomes.shape, dtype=bool)
+    values, treated = design.covariate_values, np.zeros(design.outcomes.shape, dtype=bool)
     seen = ~np.isnan(design.outcomes) & ~np.isnan(values).any(axis=0)
     treated[design.n_donors :] = design.treated
     untreated = seen & np.vstack([np.tile(design.used, (design.n_donors, 1)), design.fit_cells])

@@ -204,7 +204,7 @@ class PlaceboTest(TableDisplay):
     @property
     def _labels(self) -> pd.Index:
         """Unit labels; with several treated units, a tuple of labels for each assignment."""
-        units, design = self._study.panel.units, self._study.design
+        units, design = self._study.panel.row_labels, self._study.design
         rows = [np.arange(design.n_donors, len(units)), *(run.stand_ins for run in self._runs)]
         if len(design.roles) == 1:
             return units[np.concatenate(rows)]

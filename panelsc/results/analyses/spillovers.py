@@ -43,7 +43,9 @@ class Spillovers(TableDisplay):
     def compute(cls, study: FittedStudy, units: Any, n_jobs: int | None) -> "Spillovers":
         panel, design = study.panel, study.design
         by_label = np.argsort(design.units)
-        named = by_label[sorted(locate_units(panel.units[by_label], as_list(units), "spillovers"))]
+        named = by_label[
+            sorted(locate_units(panel.row_labels[by_label], as_list(units), "spillovers"))
+        ]
         treated = np.arange(design.n_donors, len(design.units))
         rows = np.append(treated, named[named < design.n_donors])
         effects, remarks = spillover_effects(study.estimator, panel, study.fit, rows, n_jobs)
@@ -88,7 +90,7 @@ class Spillovers(TableDisplay):
 
     def _label(self, values: Floats) -> pd.DataFrame:
         study = self._study
-        units = study.panel.units[self._rows]
+        units = study.panel.row_labels[self._rows]
         return pd.DataFrame(values.T, study.steps[study.timeline.post], units, copy=True)
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:

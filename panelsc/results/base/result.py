@@ -21,5 +21,8 @@ class _WithoutConstructors(ABCMeta):
 
 
 class Result(metaclass=_WithoutConstructors):
+    def __copy__(self) -> "Result":
+        return self
+
     def __dir__(self) -> list[str]:
         return sorted({*dir(type(self)), *vars(self)})

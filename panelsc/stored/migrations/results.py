@@ -25,13 +25,15 @@ from panelsc.study.effects import Effects
 State = dict[str, Any]
 
 
-def upgrade(held: Any, state: State) -> None:
-    state = dict(state)
+def upgrade(held: Any) -> None:
+    state = dict(vars(held))
     if "_study" in state:
         state["_study"] = _study(state["_study"])
     names = (kind.__name__ for kind in type(held).__mro__)
     change = next((_CHANGES[name] for name in names if name in _CHANGES), dict)
-    vars(held).update(change(state))
+    state = change(state)
+    vars(held).clear()
+    vars(held).update(state)
 
 
 def _study(old: Any) -> FittedStudy:
@@ -64,7 +66,7 @@ def _with_baseline(fit: Fit, design: Design) -> Fit:
     if (times := fit.details.get("time_weights")) is not None:
         baseline = np.pad(times.values, (0, len(baseline) - len(times.values)))
     if (slopes := fit.details.get("coefficients")) is not None:
-        explained = np.tensordot(slopes.values, design.covariates, 1)
+        explained = np.tensordot(slopes.values, design.covariate_values, 1)
     return replace(fit, baseline=baseline, explained=explained)
 
 
@@ -92,6 +94,8 @@ def _options(state: State) -> PlaceboOptions:
 
 def _model(state: State) -> State:
     old, grid = state["_panel"], state.pop("_grid", None)
+    if "specification" in vars(old):  # A subclass's model, which sets its state in every format.
+        return state
     if grid is None:
         panel = panel_from_panel(old, is_fitted=False)
     else:

@@ -31,7 +31,7 @@ def panel_from_grid(stored: Any, dropped: Any) -> Panel:
     grid, rules = Old(stored), Old(stored.rules)
     calendar, count = _calendar(grid.periods, True), len(grid.units)
     places = np.flatnonzero(~calendar.absent)
-    variables = _variables(Old(grid.covariates), grid.outcomes, np.arange(count), calendar, count)
+    variables = _variables(Old(grid.covariates), grid.outcomes, np.arange(count), places, count)
     latest = np.cumsum(~calendar.absent) - 1
     guessed = None if grid.guessed is None else grid.guessed[:, latest] | calendar.absent
     options = DesignOptions(rules.controls, rules.horizon, rules.incomplete, rules.pool)
@@ -55,16 +55,20 @@ def panel_from_panel(stored: Any, is_fitted: bool) -> Panel:
     panel = Old(stored)
     design, terms = Old(panel.design), Old(panel.design.covariates)
     # A result of release 0.1 did not count missing periods, and keeps its event times.
-    calendar = _calendar(panel.covariate_periods, design.clock is not None or not is_fitted)
-    periods = np.flatnonzero(~calendar.absent)[terms.periods]
+    counts_missing = design.clock is not None or not is_fitted
+    calendar = _calendar(panel.covariate_periods, counts_missing)
+    places, starts = np.flatnonzero(~calendar.absent), design.treated.argmax(axis=1)
+    if not counts_missing and np.ptp(starts):
+        calendar, places = _with_blanks_aside(calendar, terms.periods, starts.min())
+    periods = places[terms.periods]
     assignment = Assignment(*np.split(design.rows, [-len(design.treated)]))
-    roles, after = _roles(design, panel.horizon, calendar, periods, len(panel.units))
-    variables = _variables(terms, design.outcomes, design.rows, calendar, len(panel.units))
+    roles, after = _roles(design, panel.horizon, places, periods, len(panel.units))
+    variables = _variables(terms, design.outcomes, design.rows, places, len(panel.units))
     treatment, weights = np.zeros(variables.values.shape[1:], bool), np.ones(len(panel.units))
     treatment[assignment.treated], weights[assignment.treated] = after, roles.weights
     remarks, horizon = dict(panel.remarks or {}), None
     if panel.horizon is not None and "last_adopters_horizon" not in remarks:
-        horizon = int(np.max(roles.ends - roles.starts))
+        horizon = max(panel.horizon, int(np.max(roles.ends - roles.starts)))
     options = DesignOptions("not_yet" if design.borrows else "never", horizon, pool=roles.pooled)
     if panel.dropped:
         options = replace(options, incomplete="drop")
@@ -89,6 +93,20 @@ def _calendar(stored: Any, counts_missing: bool) -> TimeAxis:
     return with_missing_periods(axis) if counts_missing else axis
 
 
+def _with_blanks_aside(axis: TimeAxis, reported: Ints, first: int) -> tuple[TimeAxis, Ints]:
+    """Blank periods go to the calendar's ends, where event time passes none of them.
+
+    Those before treatment go first, since predictors may read them.
+    """
+    blanks = np.setdiff1d(np.arange(len(axis)), reported)
+    early, late = blanks[blanks < reported[first]], blanks[blanks > reported[first]]
+    order, step = np.concatenate([early, reported, late]), np.diff(axis.points).min()
+    points = axis.points[reported]
+    before, after = np.arange(-len(early), 0), np.arange(1, len(late) + 1)
+    points = np.concatenate([points[0] + step * before, points, points[-1] + step * after])
+    return replace(axis.take(order), points=points), np.argsort(order)
+
+
 def _outcomes(owner: Any, terms: Any) -> tuple[Outcome, ...]:
     if terms.bundle is None:
         return (Outcome(owner.outcome, 0, owner.log_base),)
@@ -96,11 +114,9 @@ def _outcomes(owner: Any, terms: Any) -> tuple[Outcome, ...]:
     return tuple(map(Outcome, names, range(len(names)), bases))
 
 
-def _variables(
-    terms: Any, outcomes: Floats, units: Ints, calendar: TimeAxis, count: int
-) -> Variables:
-    places = np.flatnonzero(~calendar.absent)
-    old = np.full((len(terms.values) + 1, count, len(calendar)), np.nan)
+def _variables(terms: Any, outcomes: Floats, units: Ints, places: Ints, count: int) -> Variables:
+    """`places` are the old periods' on the calendar."""
+    old = np.full((len(terms.values) + 1, count, places.max() + 1), np.nan)
     old[:-1, units[:, None], places] = terms.values
     old[-1, units[:, None], places[terms.periods]] = outcomes
     kept, _, _, own, pooling = terms.bundle or ([len(old) - 1], None, None, 0, 1.0)
@@ -116,7 +132,7 @@ def _variables(
 
     def predictor(stored: Any) -> Predictor:
         one = Old(stored)
-        window = one.window and tuple(places[list(one.window)].tolist())
+        window = one.window and tuple(sorted(places[list(one.window)].tolist()))
         shared = columns if one.reveals_outcome else one.outcome_columns or frozenset()
         kind = one.operator, bool(one.is_aggregate), shared, one.family
         return Predictor(one.name, variable(one.variable), window, *kind)
@@ -125,17 +141,19 @@ def _variables(
     predictors, training = (
         tuple(map(predictor, one)) for one in (terms.predictors, terms.training)
     )
+    # Backdating hid cells in the design's outcomes, and not in their copy among several.
+    old[kept[own]][:, places[terms.periods]] = studied[-1]
     return Variables(old[kept], n_outcomes, own, pooling, predictors, training, columns)
 
 
 def _roles(
-    design: Any, horizon: int | None, calendar: TimeAxis, periods: Ints, n_units: int
+    design: Any, horizon: int | None, places: Ints, periods: Ints, n_units: int
 ) -> tuple[Roles, Any]:
     """The roles, and their treated cells with no horizon."""
-    count, times = len(design.treated), np.arange(len(calendar))
+    count, times = len(design.treated), np.arange(places.max() + 1)
     starts = periods[design.treated.argmax(axis=1)]
     if design.declared is not None:
-        starts = np.flatnonzero(~calendar.absent)[design.declared]
+        starts = places[design.declared]
     after, may_fit = times >= starts[:, None], np.full(len(times), design.fit_periods.all())
     may_fit[periods] = design.fit_periods
     may_fit = may_fit | after
