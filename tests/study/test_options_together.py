@@ -82,6 +82,11 @@ def test_pooled_units_keep_their_levels_around_the_weighted_mean():
     assert_allclose(res.gaps, wide_model(mean).fit("demeaned").gaps, atol=1e-9)
 
 
+def test_units_of_unequal_weight_cannot_change_places_in_a_placebo():
+    res = wide_model(WIDE.iloc[:, :6], **PAIR).fit("did")
+    assert res.placebo().n_placebos == 6 * 5 - 1
+
+
 def test_the_weights_choose_ifes_rank():
     """Only one of the two units has a factor, whose use costs the other some noise."""
     rng, wave = np.random.default_rng(0), np.sin(np.arange(20))
@@ -236,6 +241,13 @@ def test_backdating_with_the_post_period_leaves_untreated_periods_untreated():
         long_model(data, treatment="d").fit("ife", rank=1).placebo_in_time(2014, keep_post=True)
     )
     assert list(earlier.effects("time").index) == [2014, 2015, 2016, 2017, 2019]
+
+
+def test_a_path_leaves_out_a_unit_whose_treatment_is_off():
+    is_on = DATA["unit"].isin(["u00", "u04"]) & (DATA["year"] >= 2016)
+    data = DATA.assign(d=is_on & ~DATA.eval("unit == 'u04' & year == 2018"))
+    res = long_model(data, treatment="d").fit("ife", rank=1)
+    assert res.gaps[2018] == pytest.approx(res.unit_gaps.loc[2018, "u00"])
 
 
 # Holes that no fit reads
