@@ -47,17 +47,20 @@ def test_recorded_cases(name):
 
 @needs_shared
 def test_shared_cases_follow_synth():
-    matched, stable = set(), set()
+    stable, missed = set(), set()
     for name, case in SHARED_CASES.items():
         model, donors = case_model(case["spec"], shared_frame(case["spec"]["data"])), case["donors"]
         check_given_v(model, case, donors)
         if is_stable(case, donors):
             stable.add(name)
-            if np.abs(model.fit().weights - weights(case["synth"], donors)).max() < 0.002:
-                matched.add(name)
-    assert matched >= {"prop99", "basque", "germany", "texas"}
+            res = model.fit()
+            if not np.abs(res.weights - weights(case["synth"], donors)).max() < 0.002:
+                missed.add(name)
+                assert "rounding_sensitive" in res.diagnostics, name
+                assert res.loss_v < case["synth"]["loss_v"], name
     assert len(stable) == 13
-    assert len(matched) >= 11
+    # On these three, the last digit of the data decides whether the search ends where R's did.
+    assert missed <= {"germany", "prop99_missouri", "texas_ohio"}
 
 
 @needs_shared
