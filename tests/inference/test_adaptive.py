@@ -150,10 +150,11 @@ def test_a_volatile_unit_is_mostly_covered_where_one_width_for_all_fails():
     sizes = np.append(4, np.random.default_rng(0).lognormal(0, 0.6, 29))
     fits = [
         SyntheticControl(noise(seed, 30, 30, sizes), treated=0, t0=26).fit("did")
-        for seed in range(100)
+        for seed in range(250)
     ]
-    assert np.mean([res.conf_int(0.1).pvalue > 0.1 for res in fits]) >= 0.8
-    assert np.mean([res.conf_int(0.1, "placebo").pvalue > 0.1 for res in fits]) < 0.7
+    # The shares are about 0.84 and 0.45, with standard errors of 0.02 and 0.03.
+    assert np.mean([res.conf_int(0.1).pvalue > 0.1 for res in fits]) > 0.75
+    assert np.mean([res.conf_int(0.1, "placebo").pvalue > 0.1 for res in fits]) < 0.65
 
 
 def test_a_growing_effect_does_not_widen_the_intervals():

@@ -86,7 +86,7 @@ def test_resampled_errors_of_did_match_the_two_sample_formula():
     jackknife = np.sqrt(39 / 40 * sum(group.var() / (len(group) - 1) for group in groups))
     assert res.conf_int(method="jackknife").se == pytest.approx(jackknife)
     bootstrap = np.sqrt(sum(group.var(ddof=0) / len(group) for group in groups))
-    assert res.conf_int(method="bootstrap", draws=1000).se == pytest.approx(bootstrap, rel=0.07)
+    assert res.conf_int(method="bootstrap", draws=2000).se == pytest.approx(bootstrap, rel=0.07)
 
 
 @pytest.mark.parametrize("has_intercept", [False, True])

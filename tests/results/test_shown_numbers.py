@@ -60,7 +60,7 @@ def test_resampled_errors_by_period_match_the_two_sample_formula():
     assert_allclose(table["upper"], res.gaps.loc[T0:] + norm.ppf(0.95) * jackknife)
     assert_allclose(table["pvalue"], 2 * norm.sf(res.gaps.loc[T0:].abs() / jackknife))
     bootstrap = np.sqrt(sum(one.var(axis=1, ddof=0) / one.shape[1] for one in groups))
-    assert_allclose(res.conf_int(0.1, "bootstrap", draws=1000).table["se"], bootstrap, rtol=0.07)
+    assert_allclose(res.conf_int(0.1, "bootstrap", draws=2000).table["se"], bootstrap, rtol=0.07)
 
 
 def test_staggered_jackknife_lines_up_event_times():

@@ -75,8 +75,10 @@ def test_horseshoe_recovers_its_prior():
 
 
 def test_convergence_measures_match_an_autoregression():
-    chains = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(4, 20_000)))
+    chains = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(4, 200_000)))
     rhat, ess = convergence(chains)
     assert rhat < 1.005
     assert ess == pytest.approx(chains.size * 0.2 / 1.8, rel=0.1)
-    assert convergence(chains + np.arange(4)[:, None])[0] > 1.2
+    # The eight half chains' means have variance 10/7, and the draws within one 1/0.36.
+    apart = convergence(chains + np.arange(4)[:, None])[0]
+    assert apart == pytest.approx(np.sqrt(1 + 0.36 * 10 / 7), abs=0.02)
