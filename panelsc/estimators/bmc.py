@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from panelsc.arrays import Floats, Ints, Mask, to_unit_scale
-from panelsc.errors import PanelSCError
+from panelsc.errors import PanelSCError, show_all
 from panelsc.estimators.parts.covariate_effects import coefficient_details
 from panelsc.estimators.parts.sampling import Sampling
 from panelsc.fitting.declarations import Description, coefficient_sections, mean_over_units
@@ -97,6 +97,7 @@ class BMC(Sampling):
             posterior=posterior,
             tuning={"max_rank": int(max_rank), "errors": self.errors},
             details=details,
+            notes=rank_notes([run.ranks for run in runs]),
             warnings=warnings,
         )
 
@@ -151,6 +152,18 @@ class BMC(Sampling):
             errors,
             components,
         )
+
+
+def rank_notes(chains: list[Ints]) -> dict[str, str]:
+    """Chains that sit at different ranks can agree on the ATT, which is all that R-hat sees."""
+    usual = sorted({int(np.bincount(ranks).argmax()) for ranks in chains})
+    shares = np.array([[np.mean(ranks == rank) for rank in usual] for ranks in chains])
+    if np.ptp(shares, axis=0).max() <= 0.5:
+        return {}
+    return {
+        "ranks_not_mixed": f"The chains settled at different ranks ({show_all(usual)}), so the "
+        "rank's posterior and the interval's ends move with the seed. Raise chains=."
+    }
 
 
 def _leading_factors(data: Floats) -> Floats:

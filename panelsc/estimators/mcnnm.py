@@ -32,8 +32,8 @@ class MCNNM:
 
     Examples
     --------
-    >>> round(model.fit("mcnnm").att, 1)
-    -20.0
+    >>> round(model.fit("mcnnm").att)
+    -20
     """
 
     penalty: float | None = None

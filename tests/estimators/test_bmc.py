@@ -6,6 +6,7 @@ from methods import quick_fit
 from panels import factor_panel, long_model, prop99_model, to_long, wide_model
 from panelsc import PanelSCWarning, simulate
 from panelsc.estimators import BMC, Fit
+from panelsc.estimators.bmc import rank_notes
 
 QUICK = {"draws": 400, "burn": 200, "chains": 2}
 
@@ -61,6 +62,12 @@ def test_treatment_that_switches_off(errors):
     res = long_model(data, treatment="d").fit("bmc", errors=errors, max_rank=5, **QUICK)
     assert res.att == pytest.approx(4, abs=0.3)
     assert list(res.posterior().table.index) == [2005, 2006, 2015]
+
+
+def test_chains_that_sit_at_different_ranks_are_reported():
+    stuck, moving = np.repeat([5, 6], [98, 2]), np.repeat([5, 6], [55, 45])
+    assert "(5, 6)" in rank_notes([stuck, stuck, 11 - stuck])["ranks_not_mixed"]
+    assert not rank_notes([moving, 11 - moving])
 
 
 def test_short_chains_warn():
