@@ -48,6 +48,9 @@ STUDIES = {
         t0=None,
         weights={"u00": 1, "u01": 3, "u02": 2},
     ),
+    "a horizon": lambda: wide_model(
+        factor_panel(noise=0.3), treated={"u00": 2012, "u02": 2017}, t0=None, horizon=2
+    ),
     "some periods": lambda: wide_model(factor_panel(noise=0.3), fit_periods=range(2003, 2014)),
 }
 

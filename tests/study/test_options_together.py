@@ -87,6 +87,17 @@ def test_units_of_unequal_weight_cannot_change_places_in_a_placebo():
     assert res.placebo().n_placebos == 6 * 5 - 1
 
 
+def test_six_units_count_as_one_if_one_has_nearly_all_the_weight():
+    """So the scale is from the pre-period, and not from the spread of the units' effects."""
+    weights = dict(zip(WIDE.columns[:6], [1e6, 1, 1, 1, 1, 1], strict=True))
+    moved = WIDE.assign(u01=WIDE["u01"] + 100 * (WIDE.index >= 2016))
+    scales = []
+    for wide in (WIDE, moved):
+        test = wide_model(wide, treated=list(weights), weights=weights).fit("did").placebo()
+        scales.append(test.table.query("treated").eval("abs(att) / statistic").item())
+    assert scales[1] == pytest.approx(scales[0])
+
+
 def test_the_weights_choose_ifes_rank():
     """Only one of the two units has a factor, whose use costs the other some noise."""
     rng, wave = np.random.default_rng(0), np.sin(np.arange(20))
@@ -113,6 +124,24 @@ def test_multisynths_mean_is_over_units_and_its_total_over_cells():
     assert table["total"] == pytest.approx(cells["gap"] @ cells["unit"].map(WEIGHTS) / 4)
     means = cells.groupby("unit")["gap"].mean()
     assert table["mean"] == pytest.approx(np.average(means, weights=[1, 2, 9]))
+
+
+def test_multisynths_cohort_effect_is_a_mean_over_units():
+    model = long_model(blanked("y", "u04", 2018), **PAIR)
+    with pytest.warns(PanelSCWarning, match="other treated cells"):
+        res = model.fit("multisynth")
+    expected = res.unit_gaps.loc[2016:].mean() @ [0.75, 0.25]
+    assert res.effects("cohort")["att"].item() == pytest.approx(expected)
+
+
+def test_multisynths_predictor_scale_is_the_weighted_spread_of_the_treated_units():
+    model = staggered(formula="y ~ unit + year | x", weights=WEIGHTS)
+    wide = DATA.pivot(index="year", columns="unit", values="y")
+    gaps = wide[list(STARTS)].sub(wide.drop(columns=list(STARTS)).mean(axis=1), axis=0)
+    cells = (gaps - gaps.loc[:2008].mean()).loc[:2017].to_numpy()
+    variance = np.cov(cells.repeat([1, 2, 9], axis=1).ravel(), ddof=0)
+    given = model.fit("multisynth", predictor_scale=(variance * 54 / 53).item() ** 0.5)
+    assert_allclose(model.fit("multisynth").gaps, given.gaps, atol=1e-7)
 
 
 def test_multisynths_weights_give_its_gaps_outside_the_fit_periods():
@@ -206,6 +235,8 @@ def test_with_one_date_a_horizon_limits_no_backdated_study():
 def test_a_late_cohort_is_backdated_over_the_whole_horizon():
     earlier = staggered(horizon=4).fit("did").placebo_in_time(2004)
     assert earlier.effects("unit")["cells"].tolist() == [4, 4, 4]
+    whole = staggered(horizon=4).fit("did").placebo_in_time(2004, keep_post=True)
+    assert whole.effects("unit")["cells"].tolist() == [9, 9, 7]
     plain = staggered().fit("did").placebo_in_time(2005)
     assert not compare({"limited": earlier, "plain": plain}, inference=False).notes
 
