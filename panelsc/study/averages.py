@@ -83,10 +83,12 @@ class Average:
         return cells
 
     def _cells(self, values: np.ndarray) -> np.ndarray:
-        return values[..., self.roles, self.columns]
+        flat = values.reshape(*values.shape[:-2], -1)
+        return flat.take(self.roles * values.shape[-1] + self.columns, axis=-1)
 
     def _counted(self, seen: Mask) -> Mask:
-        counted = self._cells(seen)
+        if (counted := self._cells(seen)).all():
+            return counted
         return counted | ~np.logical_or.reduceat(counted, self._firsts, -1)[..., self.numbers]
 
     def _cell_weights(self, counted: Mask) -> Floats:
@@ -106,7 +108,9 @@ class Average:
         count = len(self.unit_weights)
         firsts = np.flatnonzero(np.diff(self.numbers * count + self.roles, prepend=-1))
         sums = np.zeros((*cells.shape[:-1], len(self.labels), count))
-        sums[..., self.numbers[firsts], self.roles[firsts]] = np.add.reduceat(cells, firsts, -1)
+        if len(firsts) < len(self.roles):
+            cells = np.add.reduceat(cells, firsts, -1)
+        sums[..., self.numbers[firsts], self.roles[firsts]] = cells
         return sums
 
 
