@@ -54,10 +54,8 @@ def backdate(
         hidden[treated] = after
         terms = terms_made_from_outcomes(variables) if has_predictors else []
         variables = variables.hide(hidden, [*range(variables.n_outcomes), *terms])
-        end, horizon = (
-            int(starts.max()),
-            horizon and max(horizon, leads if design.is_staggered else shift),
-        )
+        end = int(starts.max())
+        horizon = horizon and max(horizon, leads if design.is_staggered else shift)
     # Nothing marks these as treated any more, so no rival may take them for donors.
     unused = np.setdiff1d(np.flatnonzero(spec.treatment.any(axis=1)), design.units)
     weights = spec.weights and UnitWeights(spec.weights.before(first + shift)[:, None])

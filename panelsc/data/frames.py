@@ -10,7 +10,7 @@ import pandas as pd
 from panelsc.arrays import Ints, Mask, any_along
 from panelsc.data.build import with_usable_units
 from panelsc.data.calendar.labels import category_order, read_periods
-from panelsc.data.calendar.spacing import with_missing_periods
+from panelsc.data.calendar.missing import with_missing_periods
 from panelsc.data.checks.mistakes import check_time_columns, explaining_formula, explaining_wide
 from panelsc.data.formula.expressions import columns_used
 from panelsc.data.formula.parser import Formula

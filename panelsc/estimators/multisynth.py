@@ -196,6 +196,8 @@ class MultiSynth:
             size = sizes[members].sum()
             emphasis = size**2 if self.by_cohort else size
             lag_times = times[members[0], known][-lagged.shape[1] :]
+            if not known[window.argmax() - 1]:  # Fit periods that stop early line up on their end.
+                lag_times = lag_times - lag_times[-1] - 1
             groups.append(_Group(members, donors, size, emphasis, lag_times, rows, levels))
         return groups
 

@@ -170,6 +170,12 @@ def test_multisynth_balances_the_mean_gap_by_event_time_across_a_missing_period(
     assert res.details["pooled_imbalance"] == pytest.approx(np.linalg.norm(sums / 3) / 13**0.5)
 
 
+def test_multisynth_balances_the_mean_over_fit_periods_that_all_units_share():
+    res = staggered(fit_periods=range(2000, 2009)).fit("multisynth", nu=0.5)
+    mean = res.unit_gaps.loc[:2008].mean(axis=1)
+    assert res.details["pooled_imbalance"] == pytest.approx(np.mean(mean**2) ** 0.5)
+
+
 def test_studies_derived_from_multisynth_find_their_own_scale_and_horizon():
     formula = "y ~ unit + year | x"
     res = staggered(formula=formula).fit("multisynth")

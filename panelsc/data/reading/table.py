@@ -9,7 +9,7 @@ import pandas as pd
 from panelsc.arrays import Floats, Ints
 from panelsc.data.calendar.axis import TimeAxis
 from panelsc.data.calendar.labels import category_order, read_periods
-from panelsc.data.calendar.spacing import with_missing_periods
+from panelsc.data.calendar.missing import with_missing_periods
 from panelsc.data.numbers import factorize, is_blank, is_text, to_floats
 from panelsc.data.reading.units import check_twins, read_units
 from panelsc.errors import PanelSCError, listing, show, show_all, suggest

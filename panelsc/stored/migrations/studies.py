@@ -8,7 +8,7 @@ import numpy as np
 from panelsc.arrays import Floats, Ints
 from panelsc.data.build import with_usable_units
 from panelsc.data.calendar.axis import TimeAxis
-from panelsc.data.calendar.spacing import with_missing_periods
+from panelsc.data.calendar.missing import with_missing_periods
 from panelsc.data.panel import Panel
 from panelsc.data.specification import DesignOptions, Outcome, Specification, UnitWeights
 from panelsc.study.design import Design
