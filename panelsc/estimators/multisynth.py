@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Ints, means_of_seen
+from panelsc.arrays import Floats, Ints, Mask, means_of_seen
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.estimators.classic import NOT_UNIQUE
@@ -136,7 +136,11 @@ class MultiSynth:
     def fit(self, problem: Problem) -> Fit:
         mean, count = problem.donors.mean(axis=0), len(problem.donors)
         gaps = problem.matrix - mean
-        groups = self._groups(problem, gaps)
+        # A later adopter serves as a donor outside its own fit periods too.
+        untreated = gaps.copy()
+        if problem.pre_treatment is not None:
+            untreated[count:] = problem.pre_treatment - mean
+        groups = self._groups(problem, gaps, ~np.isnan(untreated))
         longest = int(np.sum(~np.isnan(problem.targets), axis=1).max())
         nu, found = 0.0, self._solve(groups, 0.0, 1.0)
         pooled, separate, ratio = _imbalances(groups, found, longest)
@@ -147,12 +151,10 @@ class MultiSynth:
             pooled, separate, _ = _imbalances(groups, found, longest)
         weights = np.zeros((len(problem.targets), len(gaps)))
         paths = np.empty(problem.targets.shape)
-        if problem.pre_treatment is not None:
-            gaps[count:] = problem.pre_treatment - mean
         for group, (own, _) in zip(groups, found, strict=True):
             weights[np.ix_(group.members, group.donors)] = own
             donors, start = group.donors[own > 0], problem.treated[group.members[0]].argmax()
-            net = gaps[donors] - group.levels[donors, None]
+            net = untreated[donors] - group.levels[donors, None]
             # Past the group's horizon, where nothing is estimated, a later adopter may be treated.
             net[:, start:] = np.nan_to_num(net[:, start:])
             path = own[own > 0] @ net
@@ -167,7 +169,7 @@ class MultiSynth:
             else {"not_unique": f"{NOT_UNIQUE} A small penalty= makes them unique."},
         )
 
-    def _groups(self, problem: Problem, gaps: Floats) -> list[_Group]:
+    def _groups(self, problem: Problem, gaps: Floats, can_serve: Mask) -> list[_Group]:
         count, starts = len(problem.donors), problem.treated.argmax(axis=1)
         sizes = np.ones(len(starts)) if problem.sizes is None else problem.sizes
         times = problem.event_times
@@ -179,7 +181,7 @@ class MultiSynth:
         for members in (np.flatnonzero(keys == key) for key in np.unique(keys)):
             known, window = ~np.isnan(problem.targets[members[0]]), problem.treated[members[0]]
             is_later = np.append(np.ones(count, dtype=bool), starts > starts[members[0]] + horizon)
-            donors = np.flatnonzero(is_later & ~np.isnan(gaps[:, known | window]).any(axis=1))
+            donors = np.flatnonzero(is_later & can_serve[:, known | window].all(axis=1))
             means = gaps[:, known].mean(axis=1)
             # Without fixed effects, members still keep their distances from their own mean.
             levels = means * self.fixed_effects

@@ -75,6 +75,13 @@ def with_stand_ins(donors: Floats, holes: Mask) -> Floats:
 
 
 def fit_comparison(estimator: Estimator, design: Design) -> Fit:
+    fit = _fit_on_used_periods(estimator, design)
+    if not np.isnan(fit.counterfactual[design.event_times < 0]).any():
+        return fit
+    return replace(fit, notes={**fit.notes, "gaps_unknown": _GAPS_UNKNOWN})
+
+
+def _fit_on_used_periods(estimator: Estimator, design: Design) -> Fit:
     if estimator.capabilities.ignored_periods or (used := design.used).all():
         return _fit(estimator, design)
     fit = _fit(estimator, design.with_periods(np.flatnonzero(used)))
@@ -88,7 +95,6 @@ def fit_comparison(estimator: Estimator, design: Design) -> Fit:
         details={name: _over_all_periods(one, used) for name, one in fit.details.items()},
         baseline=None,
         explained=None,
-        notes={**fit.notes, **_note_on_gaps(counterfactual)},
         warnings={**whole.warnings, **fit.warnings},
     )
 
@@ -107,14 +113,7 @@ def _fit(estimator: Estimator, design: Design) -> Fit:
         return fit
     # Whether or not that donor has weight, so that every placebo is judged on the same periods.
     unknown = holes.any(axis=0) & ~asked
-    counterfactual = np.where(unknown, np.nan, fit.counterfactual)
-    return replace(
-        fit, counterfactual=counterfactual, notes={**fit.notes, **_note_on_gaps(counterfactual)}
-    )
-
-
-def _note_on_gaps(counterfactual: Floats) -> dict[str, str]:
-    return {"gaps_unknown": _GAPS_UNKNOWN} if np.isnan(counterfactual).any() else {}
+    return replace(fit, counterfactual=np.where(unknown, np.nan, fit.counterfactual))
 
 
 def _over_all_periods(detail: Any, used: Mask) -> Any:

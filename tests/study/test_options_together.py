@@ -154,6 +154,26 @@ def test_multisynths_weights_give_its_gaps_outside_the_fit_periods():
     assert_allclose(res.unit_gaps["u00"].loc[:2010], expected.loc[:2010], atol=1e-8)
 
 
+TWINS = WIDE.assign(u05=WIDE["u00"] + 0.01 * WIDE["u07"])
+EARLY_FIT = {"treated": STARTS, "t0": None, "horizon": 2, "fit_periods": range(2002, 2009)}
+
+
+def test_multisynth_keeps_later_donors_when_the_fit_periods_stop_early():
+    res = wide_model(TWINS, **EARLY_FIT).fit("multisynth", nu=0)
+    alone = wide_model(TWINS.loc[2002:2010], t0=2009).fit("demeaned")
+    assert alone.weights["u05"] > 0.5
+    weights = res.unit_weights["u00"].reindex(alone.weights.index, fill_value=0)
+    assert_allclose(weights, alone.weights, atol=1e-6)
+    assert_allclose(res.unit_gaps["u00"].loc[2002:2010], alone.gaps, atol=1e-6)
+
+
+def test_multisynth_says_when_a_later_donors_hole_leaves_a_gap_unknown():
+    holed = TWINS.assign(u05=TWINS["u05"].mask(TWINS.index == 2001))
+    res = wide_model(holed, **EARLY_FIT | {"fit_periods": range(2002, 2018)}).fit("multisynth")
+    assert np.isnan(res.unit_gaps.loc[2001, "u00"])
+    assert "gaps_unknown" in res.diagnostics
+
+
 def test_multisynth_counts_a_missing_period_in_choosing_later_donors():
     """u04 starts three periods after u00, and only two rows."""
     wide = WIDE.assign(u04=WIDE["u00"] + 0.01 * WIDE["u07"]).drop(2011)
