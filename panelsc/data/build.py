@@ -46,7 +46,7 @@ def build_panel(spec: Specification) -> Panel:
     notes = _check_starts(spec, units)
     assignment, end = _choose_controls(spec, units, notes)
     roles = _make_roles(spec, assignment, end)
-    periods = _reported_periods(spec, outcomes[:, :, : min(end, roles.ends.max())], notes)
+    periods = _reported_periods(spec, outcomes[:, :, : roles.ends.max()], notes)
     if (blind := ~any_along(roles.estimate[:, periods], 1)).any():
         labels = spec.units[assignment.treated[blind]]
         cause = f"{show_all(labels)} has no value of {spec.outcome.name} in the treated periods."

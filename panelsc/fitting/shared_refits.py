@@ -9,7 +9,7 @@ from panelsc.fitting.declarations import batch, can_batch, grouping
 from panelsc.fitting.protocol import Estimator
 from panelsc.parallel import run_tasks
 from panelsc.progress import PLACEBOS
-from panelsc.study.comparisons import Comparison, make_comparisons
+from panelsc.study.comparisons import Comparison, cohort_comparisons
 from panelsc.study.design import Design
 
 
@@ -22,8 +22,7 @@ def refit_together(
     if not (can_batch(estimator) and _is_plain(estimator, design, rows)):
         return None
     # A batch takes a cohort's units at once, whether or not `fit` does.
-    joint = grouping(estimator.capabilities)
-    comparisons = make_comparisons(design, "cohort" if joint == "unit" else joint)
+    comparisons = cohort_comparisons(design, grouping(estimator.capabilities))
     if not all(_can_share(estimator, design, one) for one in comparisons):
         return None
     places = np.empty(len(design.units), dtype=np.intp)

@@ -206,10 +206,11 @@ class ConformalTest:
             is_seen = ~np.isnan(after[:-1]).all(axis=1, keepdims=True)
             filled = _fill_donors(design, self.estimator.capabilities.covariates)
             after[:-1] = np.where(is_seen, filled[:, post], np.nan)
-        cells = {term.variable: design.read(term.variable) for term in design.variables.bare}
-        means = {variable: one[:, post].mean(axis=1) for variable, one in cells.items()}
-        means[design.variables.outcome] = after.mean(axis=1)
-        cells = {one: np.column_stack([design.read(one)[:, ~post], means[one]]) for one in means}
+        outcome, cells = design.variables.outcome, {}
+        for variable in {outcome, *(term.variable for term in design.variables.bare)}:
+            values = design.read(variable)
+            mean = (after if variable == outcome else values[:, post]).mean(axis=1)
+            cells[variable] = np.column_stack([values[:, ~post], mean])
         return single.with_design(single.design.with_values(cells))
 
 

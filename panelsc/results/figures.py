@@ -34,7 +34,7 @@ def draw(
 ) -> Axes:
     check_choice("kind", kind, _KINDS)
     source, known = _KINDS[kind]
-    # These change nothing where no refit is made, so one loop can pass it to every figure.
+    # These change nothing where no refit is made, so one loop can pass them to every figure.
     if unused := [name for name in options if name not in known + _REFITS]:
         raise PanelSCError(f"The {kind!r} plot has no use for {unused[0]}=.")
     if source is not None:

@@ -46,13 +46,16 @@ def make_comparisons(design: Design, grouping: Grouping) -> list[Comparison]:
     return sorted(comparisons, key=lambda comparison: comparison.targets[0])
 
 
+def cohort_comparisons(design: Design, grouping: Grouping) -> list[Comparison]:
+    """With a cohort's units together, even if the estimator takes them one at a time."""
+    return make_comparisons(design, "cohort" if grouping == "unit" else grouping)
+
+
 def cells_read(design: Design, grouping: Grouping) -> Mask:
     """Rows by periods: the outcomes on which some comparison's estimate rests."""
     read, asked = np.zeros(design.outcomes.shape, dtype=bool), design.fit_cells | design.treated
     read[design.n_donors :] = design.fit_cells
-    for targets, donors, _ in make_comparisons(
-        design, "cohort" if grouping == "unit" else grouping
-    ):
+    for targets, donors, _ in cohort_comparisons(design, grouping):
         rows = donors[: design.n_donors] if grouping == "all" else donors
         read[rows] |= any_along(asked[targets], 0)
     return read

@@ -68,7 +68,8 @@ def run_placebos(
     design = panel.design
     needed = len(design.treated) + (not include_treated)
     least = max(estimator.capabilities.min_fit_periods, min_fit_periods)
-    eligible = np.flatnonzero(_able(design, design.donors, least).all(axis=0))
+    able = _able(design, design.donors, least)
+    eligible = np.flatnonzero(able.all(axis=0))
     if design.n_donors < needed:
         raise PanelSCError(
             f"A placebo test needs at least {needed} donors here, and there are {design.n_donors}."
@@ -89,7 +90,7 @@ def run_placebos(
         eligible[way] for way in choose_assignments(len(eligible), design.role_kinds, limit, seed)
     ]
     if design.roles.have_own_pools:
-        able = _able(design, design.donors, least) & _in_pools(design)[:, : design.n_donors]
+        able &= _in_pools(design)[:, : design.n_donors]
         ways = other_assignments(able, design.role_kinds, np.full(len(able), -1), limit, seed)
         if not ways:
             raise PanelSCError("The pools have too few donors to stand in for the treated units.")
@@ -135,8 +136,9 @@ def _as_untreated(
         # A unit past its horizon must still stand in for one that is treated later.
         further = fit_design(estimator, panel.with_design(_completed(whole, can))).counterfactual
         counterfactual = np.where(design.past_horizon, further, counterfactual)
-    own, after = whole.observed, Timeline(whole).after
+    own = whole.observed
     if is_net:
+        after = Timeline(whole).after
         own = own - after.spread(np.nan_to_num(after.mean(own - counterfactual)), own.shape)
     untreated = np.vstack([whole.donors, own])
     if can.holes or not np.isnan(own).any():

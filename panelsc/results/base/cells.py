@@ -37,10 +37,11 @@ def effects_by(study: FittedStudy, by: str) -> pd.DataFrame:
     elif by == "event_time":
         average = Average.over(design, cells, design.event_times)
         labels = pd.Index(average.labels, dtype="int64")
+    elif by == "cohort":
+        average = Average.like_att(design, cells, design.roles.starts[:, None])
+        labels = spec.calendar.take(average.labels).labels
     else:
         average = Average.over(design, cells, design.periods)
-        if by == "cohort":
-            average = Average.like_att(design, cells, design.roles.starts[:, None])
         labels = spec.calendar.take(average.labels).labels
     columns = {"att": average.mean(study.gaps), "units": average.n_units(cells)}
     return pd.DataFrame(columns | {"cells": average.n_cells(cells)}, labels.rename(by))
