@@ -1,11 +1,17 @@
 """Coverage, width and power of the default interval, on eighteen untreated panels.
 
-Usage: python benchmarks/interval_coverage.py [one] [few] [several] [rest] [others] [power]
+Usage: python benchmarks/interval_coverage.py [PART ...], with parts from PARTS below.
+
+Targets for classic, sdid and auto. True nulls rejected at 5%: at most 7.5% in `sets`, 10% after a
+rise or a dip in `chosen`, and 8% in `spillovers`. The 90% interval covers at least 85% in
+`clusters` and `holes`. In `unequal`, power is at least 2.5 times that of method="spread". In
+`fifth`, the width does not grow.
 """
 
 import sys
 from contextlib import suppress
 
+import applied_designs as applied
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
@@ -167,9 +173,13 @@ def show(rows, *keys):
     """Rates in percent. Widths are medians, in robust standard deviations of SDID's error."""
     groups = rows.groupby(list(keys), sort=False)
     rates = ["covers", "rejects", "power", "event time", "whole path", "before", "pre-trend"]
-    table = groups[[name for name in rates if name in rows]].mean().astype(float) * 100
-    table = table.assign(width=groups["width"].median(), studies=groups.size())
-    print(table.round(1).to_string(), end="\n\n", flush=True)
+    table = (
+        groups[[name for name in [*rates, "flagged"] if name in rows]].mean().astype(float) * 100
+    )
+    if "width" in rows:
+        table["width"] = groups["width"].median()
+    table["studies"] = groups.size()
+    print(table.round(2).to_string(), end="\n\n", flush=True)
 
 
 def show_one(rows):
@@ -187,24 +197,33 @@ def show_one(rows):
     print(np.exp(ratios.groupby("method").mean()).round(3).to_string(), end="\n\n")
 
 
-def show_several(rows):
-    show(rows, "treated", "staggered", "unequal")
-    show(rows, "treated", "method")
-    show(rows, "treated")
+def by(*groupings):
+    return lambda rows: [show(rows, *keys.split(", ")) for keys in groupings]
 
 
 PARTS = {
     "one": (one_treated, show_one),
-    "few": (few_donors, lambda rows: (show(rows, "donors", "method"), show(rows, "donors"))),
-    "several": (several_treated, show_several),
-    "rest": (other_methods, lambda rows: (show(rows, "method", "treated"), show(rows, "treated"))),
-    "power": (detectable_effects, lambda rows: show(rows, "treated")),
-    "others": (other_intervals, lambda rows: show(rows, "method", "treated", "interval")),
+    "few": (few_donors, by("donors, method", "donors")),
+    "several": (several_treated, by("treated, staggered, unequal", "treated, method", "treated")),
+    "rest": (other_methods, by("method, treated", "treated")),
+    "power": (detectable_effects, by("treated")),
+    "others": (other_intervals, by("method, treated, interval")),
+    "sets": (applied.random_sets, by("design, method", "design", "treated")),
+    "chosen": (applied.chosen_sets, by("chosen for, interval, method", "chosen for, interval")),
+    "unequal": (applied.unequal_effects, by("effects, interval, method", "effects, interval")),
+    "fifth": (applied.fifth_unit, by("interval, method")),
+    "holes": (applied.recent_holes, by("treated, method")),
+    "spillovers": (applied.spillovers, by("method, units")),
+    "samplers": (applied.samplers, by("method, interval")),
+    "clusters": (
+        applied.treated_states,
+        by("cluster, design, states, method", "cluster, design, states", "cluster, panel"),
+    ),
 }
 
 if __name__ == "__main__":
-    for part, report in (PARTS[name] for name in sys.argv[1:] or PARTS):
-        tasks = (
-            delayed(run_panel)(part, index, *one) for index, one in enumerate(eighteen_panels())
-        )
+    for name in sys.argv[1:] or PARTS:
+        part, report = PARTS[name]
+        panels = applied.county_panels() if name == "clusters" else eighteen_panels()
+        tasks = (delayed(run_panel)(part, index, *one) for index, one in enumerate(panels))
         report(pd.concat(Parallel(n_jobs=-1)(tasks)))

@@ -12,11 +12,15 @@ SHORT_CHAIN = {"chains": 1, "draws": 300, "burn": 150}
 
 
 class Study(NamedTuple):
-    """`starts` has each treated unit's first treated period, and `effects` its true effect."""
+    """`starts` has each treated unit's first treated period, and `effects` its true effect.
+
+    `options` are the model's other arguments.
+    """
 
     wide: pd.DataFrame
     starts: dict
     effects: dict
+    options: dict | None = None
 
     def fit(self, method):
         warnings.simplefilter("ignore")
@@ -24,7 +28,11 @@ class Study(NamedTuple):
         for unit, effect in self.effects.items():
             wide.loc[self.starts[unit] :, unit] += effect
         options = SHORT_CHAIN if method in ("bmc", "horseshoe") else {}
-        return SyntheticControl(wide, treated=self.starts).fit(method, **options)
+        model = SyntheticControl(wide, treated=self.starts, **self.options or {})
+        return model.fit(method, **options)
+
+    def given(self, **options):
+        return self._replace(options=options)
 
     @property
     def truth(self):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Counts = Mask | Floats
 
 _Array = TypeVar("_Array", bound=np.ndarray)
 

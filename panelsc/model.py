@@ -41,6 +41,8 @@ class SyntheticControl:
         Periods in rows, units in columns.
     treated, t0, donors, exclude, fit_periods, controls, horizon, incomplete, pool, weights
         As in `from_formula`.
+    cluster : mapping, optional
+        From each unit to the group with which it was assigned to treatment. See `from_formula`.
 
     Raises
     ------
@@ -71,10 +73,11 @@ class SyntheticControl:
         incomplete: str = "error",
         pool: bool = False,
         weights: Any = None,
+        cluster: Any = None,
     ) -> None:
         arguments = TreatmentArguments.read(treated, t0, None, None, donors, exclude)
         options = DesignOptions(controls, horizon, incomplete, pool)
-        self._panel = read_wide(outcomes, arguments, options, fit_periods, weights)
+        self._panel = read_wide(outcomes, arguments, options, fit_periods, weights, cluster)
         self._formula: str | None = None
 
     @classmethod
@@ -97,6 +100,7 @@ class SyntheticControl:
         incomplete: str = "error",
         pool: bool = False,
         weights: Any = None,
+        cluster: Any = None,
     ) -> "SyntheticControl":
         """Specify a study on a long frame.
 
@@ -136,6 +140,9 @@ class SyntheticControl:
         weights : str or mapping, optional
             The treated units' weights in every average: a column that is constant within units, a
             term such as ``"at(pop, 1990)"`` or ``"mean(pop)"``, or a mapping from unit to weight.
+        cluster : str or mapping, optional
+            The groups of units that treatment was assigned to, such as the counties' states: a
+            column, or a mapping from unit to group. It changes inference, and no estimate.
 
         Returns
         -------
@@ -162,7 +169,7 @@ class SyntheticControl:
         arguments = TreatmentArguments.read(treated, t0, treatment, cohort, donors, exclude)
         options = DesignOptions(controls, horizon, incomplete, pool)
         given = {"fit_periods": fit_periods, "weights": weights, "predictors": predictors}
-        given["training_predictors"] = training_predictors
+        given |= {"training_predictors": training_predictors, "cluster": cluster}
         model: SyntheticControl = cls.__new__(cls)
         model._panel = read_long(parse_formula(formula), data, arguments, options, context, **given)
         model._formula = formula

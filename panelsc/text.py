@@ -22,6 +22,7 @@ _LATEX = str.maketrans(
         "`": r"\textasciigrave{}",
     }
 )
+_SMALL_P = 0.001
 _NUMBER = re.compile(r"-?\d[\d.]*(e[+-]\d+)?")
 _MINUS = re.compile(r"(?<![^\s\[(}])-(?=\d)")
 
@@ -57,7 +58,17 @@ def span(value: Any) -> str:
 
 
 def pvalue(value: float) -> str:
-    return "n/a" if math.isnan(value) else "<0.0001" if value < 5e-5 else f"{value:.4f}"
+    """To four decimals."""
+    return short_pvalue(value) if math.isnan(value) or value < _SMALL_P else f"{value:.4f}"
+
+
+def short_pvalue(value: float, digits: int = 4) -> str:
+    """Far in its tail Student's t is no guide, so no p-value is shown below a thousandth."""
+    return f"<{_SMALL_P}" if value < _SMALL_P else number(value, digits)
+
+
+def p_equals(value: float) -> str:
+    return f"p < {_SMALL_P}" if value < _SMALL_P else f"p = {value:.4g}"
 
 
 def level(alpha: float) -> str:

@@ -22,6 +22,7 @@ FEATURES = {
     "drop": {"incomplete": "drop"},
     "weights": {"weights": "size"},
     "pool": {"pool": True},
+    "cluster": {"cluster": {f"u{unit:02}": unit // 2 for unit in range(16)}},
     "horizon": {"horizon": 2},
     "not_yet": {"controls": "not_yet", "horizon": 3},
     "fit_periods": {"fit_periods": range(2002, 2011)},

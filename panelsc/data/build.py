@@ -146,6 +146,7 @@ def _make_roles(spec: Specification, assignment: Assignment, end: int) -> Roles:
         pools=pools,
         pool_of=pool_of,
         served_from=never,
+        clusters=spec.assigned.of_unit,
         pooled=bool(spec.options.pool),
         att_by_unit=False,
     )

@@ -19,6 +19,7 @@ from panelsc.data.formula.weights import weights_by_label, weights_by_term
 from panelsc.data.numbers import to_floats
 from panelsc.data.panel import Panel
 from panelsc.data.reading.arguments import TreatmentArguments
+from panelsc.data.reading.clusters import clusters_by_column, clusters_by_label
 from panelsc.data.reading.table import (
     KeyedRows,
     LongTable,
@@ -29,7 +30,7 @@ from panelsc.data.reading.table import (
 )
 from panelsc.data.reading.treatment import read_cohorts, read_treatment
 from panelsc.data.reading.units import read_units
-from panelsc.data.specification import DesignOptions, Outcome, Specification
+from panelsc.data.specification import DesignOptions, Outcome, Specification, UnitClusters
 from panelsc.errors import PanelSCError, show, show_all
 from panelsc.study.variables import Variables
 
@@ -43,6 +44,7 @@ def read_long(
     *,
     fit_periods: Any = None,
     weights: Any = None,
+    cluster: Any = None,
     predictors: Any = None,
     training_predictors: Any = None,
 ) -> Panel:
@@ -79,12 +81,16 @@ def read_long(
             weights = weights_by_term(weights, table, any_along(later, 1), context)
         else:
             weights = weights_by_label(weights, keyed.units, table.units)
+        if isinstance(cluster, str):
+            clusters: UnitClusters | None = clusters_by_column(cluster, table)
+        else:
+            clusters = clusters_by_label(cluster, table.units)
         named = tuple(
             Outcome(one.label, at, one.log_base) for at, one in zip(places, outcomes, strict=True)
         )
         labels = named, table.units, table.periods
         spec = Specification(variables, *labels, treatment, guessed, len(table.periods), options)
-        return _build(spec, arguments, fit_periods, weights)
+        return _build(replace(spec, weights=weights, clusters=clusters), arguments, fit_periods)
 
 
 def read_wide(
@@ -93,6 +99,7 @@ def read_wide(
     options: DesignOptions,
     fit_periods: Any,
     weights: Any,
+    cluster: Any,
 ) -> Panel:
     if not isinstance(frame, pd.DataFrame):
         raise PanelSCError(
@@ -107,16 +114,16 @@ def read_wide(
     check_time_columns(frame, arguments)
     with explaining_wide(frame, arguments):
         everyone, spec = _specify_wide(frame, arguments, options)
-        return _build(spec, arguments, fit_periods, weights_by_label(weights, everyone, spec.units))
+        weights = weights_by_label(weights, everyone, spec.units)
+        spec = replace(spec, weights=weights, clusters=clusters_by_label(cluster, spec.units))
+        return _build(spec, arguments, fit_periods)
 
 
-def _build(
-    spec: Specification, arguments: TreatmentArguments, fit_periods: Any, weights: Any
-) -> Panel:
+def _build(spec: Specification, arguments: TreatmentArguments, fit_periods: Any) -> Panel:
     if fit_periods is not None:
         fit_periods = np.array(spec.calendar.locate_all(fit_periods, "fit_periods"))
     pools = arguments.pools_among(spec.units)
-    spec = replace(spec, fit_periods=fit_periods, weights=weights, pools=pools)
+    spec = replace(spec, fit_periods=fit_periods, pools=pools)
     return with_usable_units(spec, lambda panel: panel)
 
 

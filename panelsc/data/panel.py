@@ -63,6 +63,11 @@ class Panel:
     def treated(self) -> pd.Index:
         return self.specification.units[self.design.assignment.treated]
 
+    def cluster_labels(self, rows: Ints) -> pd.Index:
+        """Of those rows' clusters. Without cluster=, the units' own."""
+        labels, of_unit = self.specification.assigned
+        return labels[of_unit[self.design.units[rows]]]
+
     def sorted_labels(self, units: Ints) -> pd.Index:
         return self.specification.units[np.unique(units)]
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Floats, Ints, Mask
@@ -47,6 +48,13 @@ class UnitWeights(NamedTuple):
         return aggregate(self.values[:, :start], self.operator)
 
 
+class UnitClusters(NamedTuple):
+    """The clusters' sorted `labels`, and each unit's position among them."""
+
+    labels: pd.Index
+    of_unit: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Specification:
     """Units are sorted by label, and are named elsewhere by their positions.
@@ -56,7 +64,7 @@ class Specification:
     outcomes : one for each of the variables' outcomes.
     treatment, guessed : (units, periods), the treated cells, and those that the data omit.
     end : how many periods belong to the study.
-    fit_periods, weights : those arguments, read.
+    fit_periods, weights, clusters : those arguments, read.
     pools : by treated unit, the units that may be its donors.
     left_out : units that take no part. `dropped` has those that incomplete="drop" took out, by
         label, each with its reason.
@@ -73,6 +81,7 @@ class Specification:
     options: DesignOptions
     fit_periods: Ints | None = None
     weights: UnitWeights | None = None
+    clusters: UnitClusters | None = None
     pools: Mapping[int, Ints] | None = None
     left_out: tuple[int, ...] = ()
     dropped: Mapping[Any, str] = field(default_factory=dict)
@@ -82,8 +91,13 @@ class Specification:
     def outcome(self) -> Outcome:
         return self.outcomes[self.variables.outcome]
 
-    def without_unit(self, unit: int) -> "Specification":
-        return replace(self, left_out=(*self.left_out, unit))
+    @property
+    def assigned(self) -> UnitClusters:
+        """What treatment was assigned to: the user's clusters, or else the units."""
+        return self.clusters or UnitClusters(self.units, np.arange(len(self.units)))
+
+    def without_units(self, units: Ints) -> "Specification":
+        return replace(self, left_out=(*self.left_out, *units.tolist()))
 
     def outcome_alone(self) -> "Specification":
         """What a formula with one outcome and no bar would give."""

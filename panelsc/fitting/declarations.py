@@ -114,6 +114,11 @@ def with_shared_work(estimator: Any, whole: Callable[[], Problem]) -> Estimator:
     return estimator.share(whole) if hasattr(estimator, "share") else estimator
 
 
+def for_placebos(estimator: Any) -> Estimator | None:
+    """A cheaper estimator for placebo refits, if a slow one has any."""
+    return estimator.for_placebos() if hasattr(estimator, "for_placebos") else None
+
+
 def placebo_statistic(estimator: Any) -> str | None:
     """How to rank one treated unit, if its pre-period gaps say too little of its fit."""
     return getattr(estimator, "placebo_statistic", None)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from panelsc.arrays import Floats
 from panelsc.solvers.sampling.mcmc import convergence
 
+POOR_MIXING = "not_converged"
+
 
 @dataclass(frozen=True, eq=False)
 class NormalPosterior:
@@ -32,4 +34,4 @@ class SampledPosterior:
             f"draws, where under 1.05 and over 100 are the least to ask. {remedy}"
         )
         is_poor = rhat > 1.05 or ess < 100
-        return {"rhat": rhat, "ess": ess}, {"not_converged": warning} if is_poor else {}
+        return {"rhat": rhat, "ess": ess}, {POOR_MIXING: warning} if is_poor else {}

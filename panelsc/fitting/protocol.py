@@ -51,7 +51,8 @@ class Capabilities:
     several_outcomes
         It fits `Problem.features`, which then combines them.
     slow
-        Its refits take too long to run unasked, so tables report its posterior instead.
+        Its refits take too long to run unasked, so tables report its posterior instead, unless it
+        has a quicker estimator `for_placebos`.
 
     Examples
     --------

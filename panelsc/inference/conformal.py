@@ -24,6 +24,7 @@ from panelsc.options import check_choice, read_count
 from panelsc.parallel import run_tasks
 from panelsc.solvers.low_rank.additive import TWO_WAY
 from panelsc.solvers.low_rank.filling import fill_holes
+from panelsc.study.averages import Timeline
 from panelsc.study.design import Design
 from panelsc.study.effects import ROUNDING
 
@@ -59,13 +60,15 @@ def rank_residuals(sizes: Floats, places: Ints, shuffles: Shuffles | None = None
 class ConformalTest:
     """Several treated units are tested as their mean. Tuning stays as chosen on the pre-period.
 
-    `panel` has one target, and only its observed fit periods and the treated ones.
+    `panel` has one target, and only its observed fit periods and the treated ones. `other_path` is
+    the mean's gap in every period, if that is not the mean of the study's own gaps.
     """
 
     estimator: Estimator
     panel: Panel
     gaps: Floats
     remarks: Mapping[str, str]
+    other_path: Floats | None
     shuffles: Shuffles | None = None
 
     @classmethod
@@ -92,7 +95,7 @@ class ConformalTest:
             )
         if design.roles.have_own_pools:
             raise PanelSCError("The conformal test needs one donor pool. Use the default method.")
-        remarks = {}
+        remarks, own = {}, Timeline(design).path.mean(design.observed - fitted.counterfactual)
         if len(design.treated) > 1:
             seen = ~np.isnan(design.observed)
             if (partly := seen.any(axis=0) & ~seen.all(axis=0) & design.used).any():
@@ -100,6 +103,8 @@ class ConformalTest:
                     "The conformal test is of the treated units' mean, so it leaves out "
                     f"{show_all(panel.periods.labels[partly])}, where some of them have no outcome."
                 )
+            if can.pools and len(fitted.fits) == 1:  # It has fitted the mean already.
+                estimator = freeze(estimator, fitted.fits[0].tuning)
             design = design.with_mean_target()
             panel = panel.with_design(design)
             fitted = fit_design(estimator, panel)
@@ -109,7 +114,9 @@ class ConformalTest:
         if can.covariates:
             panel = panel.with_design(design.with_covariates_filled())
         frozen = freeze(estimator, fitted.fits[0].tuning)
-        return cls(frozen, panel.with_periods(used), gaps[used], remarks)
+        rounding = 1e-8 * np.nanmax(np.abs(design.outcomes))
+        is_own = not (np.abs(gaps - own)[design.treated[0]] > rounding).any()
+        return cls(frozen, panel.with_periods(used), gaps[used], remarks, None if is_own else gaps)
 
     def pvalues(self, effects: Floats) -> tuple[Floats, dict[str, str]]:
         """For `effects` in the treated periods: a p-value for each alone, then the joint one."""
@@ -124,7 +131,7 @@ class ConformalTest:
         lower, upper = np.array([ends for ends, _ in found]).T
         warnings = [one for _, some in found for one in some]
         pvalues = self._pvalues(np.zeros(len(lower) - 1), warnings)
-        return Limits(lower, upper, pvalues=pvalues, remarks=self.remarks_with(warnings))
+        return Limits(lower, upper, None, pvalues, self.remarks_with(warnings), self.other_path)
 
     @property
     def _post(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""synthdid's jackknife: drop each unit in turn, and keep the weights."""
+"""synthdid's jackknife: drop each unit or cluster in turn, and keep the weights."""
 
 import numpy as np
 
@@ -8,36 +8,39 @@ from panelsc.errors import PanelSCError
 from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.route import DesignFit
 from panelsc.inference.intervals import spread
+from panelsc.inference.resampling import check_several, rests_on_several
 from panelsc.study.averages import Timeline
 
 
 def fixed_jackknife_errors(estimator: Estimator, panel: Panel, fitted: DesignFit) -> Floats:
     """For the effect at each post step, then for the ATT."""
     design, timeline = panel.design, Timeline(panel.design)
-    if len(design.treated) < 2:
-        raise PanelSCError(
-            "The jackknife needs at least two treated units: with one, it cannot see that unit's "
-            "own noise. Use the default method."
-        )
+    clusters = design.clusters
+    check_several(design, "jackknife")
     if fitted.weights is None or not np.allclose(fitted.weights.sum(axis=1), 1):
         raise _not_an_average(estimator)
-    if np.isclose(fitted.weights, 1).any():
+    shares = clusters.sum_rows(fitted.weights, 1)
+    # A treated unit goes with its own cluster, whatever weight it gives to donors there.
+    shares = np.where(
+        clusters.of_row[design.n_donors :, None] == np.arange(clusters.count), 0, shares
+    )
+    if np.isclose(shares, 1).any():
+        what = "donors" if clusters.are_units else "clusters of donors"
         raise PanelSCError(
-            "The jackknife with fixed weights needs at least two donors with weight."
+            f"The jackknife with fixed weights needs at least two {what} with weight."
         )
     own, donors = _net_paths(estimator, panel, fitted)
     synthetic = np.array(
         [weights @ paths for weights, paths in zip(fitted.weights, donors, strict=True)]
     )
-    values = np.empty((len(design.units), timeline.post.sum() + 1))
-    for row, found in enumerate(values):
-        share, lost = fitted.weights[:, row, None], np.array([paths[row] for paths in donors])
-        gaps = own - (synthetic - share * lost) / (1 - share)
-        if row >= design.n_donors:
-            gaps[row - design.n_donors] = np.nan
+    values = np.empty((clusters.count, timeline.post.sum() + 1))
+    for found, rows, share in zip(values, clusters.members, shares.T, strict=True):
+        pairs = zip(fitted.weights[:, rows], donors, strict=True)
+        lost = np.array([weights @ paths[rows] for weights, paths in pairs])
+        gaps = own - (synthetic - lost) / (1 - share[:, None])
+        gaps[rows[rows >= design.n_donors] - design.n_donors] = np.nan
         found[:] = timeline.estimates(gaps)
-    has_several = np.append(timeline.after.n_cells(~np.isnan(own)) > 1, True)
-    return np.where(has_several, np.sqrt(len(values) - 1) * spread(values), np.nan)
+    return np.where(rests_on_several(design), np.sqrt(len(values) - 1) * spread(values), np.nan)
 
 
 def _net_paths(

@@ -14,7 +14,8 @@ from panelsc.study.effects import Effects
 class Limits:
     """Each array has an entry for the effect at each post step, then one for the ATT.
 
-    `remarks` tell of the refits behind them, by code.
+    `remarks` tell of the refits behind them, by code. If the limits belong to another fit than the
+    study's, `gaps` is that fit's path.
     """
 
     lower: Floats
@@ -22,6 +23,7 @@ class Limits:
     errors: Floats | None = None
     pvalues: Floats | None = None
     remarks: Mapping[str, str] = field(default_factory=dict)
+    gaps: Floats | None = None
 
     def then(self, other: "Limits", remarks: Mapping[str, str]) -> "Limits":
         """These entries followed by the other's. Both must have every array."""

@@ -10,12 +10,22 @@ from panelsc.errors import PanelSCError
 from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.refits import Refit, refit, refit_each
 from panelsc.fitting.route import DesignFit
+from panelsc.inference.placebos import calibration
+from panelsc.inference.placebos.scales import (
+    apartness,
+    misfit,
+    recency_weights,
+    rounding_of,
+    volatility,
+)
+from panelsc.study.design import Design
+from panelsc.study.effects import ROUNDING
 
 
 def spillover_effects(
     estimator: Estimator, panel: Panel, fitted: DesignFit, affected: Ints, n_jobs: int | None
 ) -> tuple[Floats, dict[str, str]]:
-    """Rows `affected` by periods, and remarks on the refits.
+    """Rows by periods, and remarks. A row not `affected` has what it would show if named too.
 
     Every unit is fitted on all the others. An effect on one unit then shows in each unit's gap, in
     proportion to its weight there, and least squares sorts the effects out.
@@ -35,25 +45,61 @@ def spillover_effects(
         )
     if len(affected) == count:
         raise PanelSCError("spillovers() needs some unit that cannot have been affected.")
-    task = partial(_refit_alone, estimator, panel)
+    blind = _without_effects(design, affected)
+    task = partial(_refit_alone, estimator, panel.with_design(blind))
     fits, remarks = refit_each(task, range(count), "Spillovers", n_jobs, need_all=True)
     exposure = np.eye(count)
-    gaps = design.outcomes - [fit.counterfactual[0] for fit in fits.values()]
+    gaps = blind.outcomes - [fit.counterfactual[0] for fit in fits.values()]
     for row, fit in fits.items():
         exposure[row, np.arange(count) != row] = -np.ravel(np.asarray(fit.weights))[: count - 1]
     whole = ~np.isnan(gaps).any(axis=0)
-    outcomes, effects = design.outcomes[:, whole], np.full((len(affected), len(whole)), np.nan)
-    if np.ptp(exposure @ outcomes - gaps[:, whole], axis=1).max() > 1e-8 * np.abs(outcomes).max():
+    gaps, outcomes = gaps[:, whole], blind.outcomes[:, whole]
+    if np.ptp(exposure @ outcomes - gaps, axis=1).max() > 1e-8 * np.abs(outcomes).max():
         raise _not_linear(estimator)
-    effects[:, whole], _, rank, _ = np.linalg.lstsq(
-        exposure[:, affected], gaps[:, whole], rcond=1e-8
-    )
+    gaps = gaps + exposure @ (design.outcomes[:, whole] - outcomes)
+    named, effects = exposure[:, affected], np.full(design.outcomes.shape, np.nan)
+    found, _, rank, _ = np.linalg.lstsq(named, np.hstack([gaps, exposure]), rcond=1e-8)
     if rank < len(affected):
         raise PanelSCError(
             "Some of these units are matched only by each other, so an effect that they share "
             "cannot be seen. Name fewer units."
         )
+    # By Frisch and Waugh: a further unit's coefficient is that of what the named ones leave of it.
+    left = exposure - named @ found[:, -count:]
+    squares = np.sum(left**2, axis=0)
+    effects[:, whole] = left.T @ gaps / np.where(squares > 1e-12, squares, np.nan)[:, None]
+    effects[np.ix_(affected, whole)] = found[:, :-count]
     return effects, remarks
+
+
+def spillover_pvalues(design: Design, effects: Floats, affected: Ints) -> Floats:
+    """Rows `affected` by treated periods: the adaptive test, with the other rows as placebos."""
+    outcomes, post = design.outcomes[:, design.early_periods], design.treated[0]
+    rounding = ROUNDING * float(np.nanmax(np.abs(design.outcomes))) or 1e-150
+    sizes = 1 + volatility(design) + apartness(outcomes, outcomes, rounding_of(outcomes))
+    sizes += misfit(design, effects[None], np.array([rounding]))[0]
+    errors = np.delete(effects[:, post] / sizes[:, None], affected, axis=0)
+    return np.array(
+        [
+            calibration.pvalues(
+                effects[row, post], np.maximum(np.abs(errors * sizes[row]), rounding)
+            )
+            for row in affected
+        ]
+    )
+
+
+def _without_effects(design: Design, affected: Ints) -> Design:
+    """After treatment, the affected rows keep their recent distance from the others' mean.
+
+    Some methods learn from their donors' later outcomes, and no effect must reach them that way.
+    """
+    outcomes, early, post = design.outcomes.copy(), design.early_periods, design.treated[0]
+    path = np.delete(outcomes, affected, axis=0).mean(axis=0)
+    weights = recency_weights(int(early.sum()))
+    distances = np.average((outcomes[affected] - path)[:, early], axis=1, weights=weights)
+    outcomes[np.ix_(affected, post)] = path[post] + distances[:, None]
+    return design.with_outcomes(outcomes)
 
 
 def _refit_alone(estimator: Estimator, panel: Panel, row: int) -> Refit:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from panelsc.errors import PanelSCError
+from panelsc.fitting.declarations import for_placebos
 from panelsc.results.analyses.interval import Interval
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
@@ -24,8 +25,12 @@ class AttInference(NamedTuple):
 
 
 def has_placebo_inference(study: FittedStudy) -> bool:
-    """Slow methods are not refitted unasked, and report their posterior instead."""
-    return not study.estimator.capabilities.slow or study.fit.fits[0].posterior is None
+    """A slow method with no quick refit is not refitted unasked, and reports its posterior."""
+    return not has_sampled_posterior(study) or for_placebos(study.estimator) is not None
+
+
+def has_sampled_posterior(study: FittedStudy) -> bool:
+    return study.estimator.capabilities.slow and study.fit.fits[0].posterior is not None
 
 
 def default_inference(cache: PlaceboCache, alpha: float, options: PlaceboOptions) -> AttInference:

@@ -1,5 +1,6 @@
 """Several results side by side."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,11 +10,17 @@ import pandas as pd
 from panelsc.errors import PanelSCError, show
 from panelsc.options import as_list, check_alpha, check_choice, check_flag
 from panelsc.report.docstrings import draws_on_axes
-from panelsc.results.att_inference import default_inference, note_on_rmspe, notes_on_scope
+from panelsc.results.analyses.posterior import Posterior
+from panelsc.results.att_inference import (
+    default_inference,
+    has_sampled_posterior,
+    note_on_rmspe,
+    notes_on_scope,
+)
 from panelsc.results.base.placebo_cache import PlaceboOptions
 from panelsc.results.base.result import Result
 from panelsc.results.fitted import Results
-from panelsc.text import interval, label, level, number
+from panelsc.text import interval, label, level, number, short_pvalue
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -145,12 +152,17 @@ class Comparison(Result):
 
         table, rows = self._table, []
         for column, title in _TITLES.items():
-            if column == "lower" and column in table:
-                pairs = zip(table["lower"], table["upper"], strict=True)
+            if column not in table:
+                continue
+            if column.endswith("lower"):
+                pairs = zip(table[column], table[column.replace("lower", "upper")], strict=True)
                 cells = [interval(pair, 4) if pair[0] <= pair[1] else "n/a" for pair in pairs]
-                rows.append([f"{level(self.alpha)} {title}", *cells])
-            elif column in table:
-                rows.append([title, *(number(cell, 4) for cell in table[column])])
+            else:
+                cells = [
+                    short_pvalue(one) if column == "pvalue" else number(one, 4)
+                    for one in table[column]
+                ]
+            rows.append([title.format(level=level(self.alpha)), *cells])
         header = ["", *map(label, table.index)]
         studies = (Results.cache_of(one).study for one in self._results.values())
         notes = [*self.notes, *note_on_rmspe(studies)]
@@ -160,9 +172,10 @@ class Comparison(Result):
 _TITLES = {
     "att": "ATT",
     "se": "Standard error",
-    "lower": "interval",
+    "lower": "{level} interval",
     "pvalue": "p-value",
     "interval": "Interval method",
+    "posterior_lower": "Posterior {level} interval",
     "pre_rmspe": "Pre RMSPE",
     "post_rmspe": "Post RMSPE",
     "method": "Method",
@@ -188,8 +201,8 @@ def compare(
     alpha : float
         One less the level of the intervals.
     inference : bool
-        Add each result's standard error, interval and p-value, all from the adaptive test; for
-        samplers, the posterior's error and interval. False skips those refits.
+        Add each result's standard error, interval and p-value, all from the adaptive test, and a
+        sampler's posterior interval beside them. False skips those refits.
     max_placebos, n_jobs
         As in `Results.placebo`.
 
@@ -214,6 +227,7 @@ def compare(
     options = PlaceboOptions.read(max_placebos, 0, n_jobs)
     check_flag("inference", inference)
     named, notes, rows = _name(results), list[str](), dict[Any, dict[str, Any]]()
+    posteriors = dict[Any, tuple[float, float]]()
     for name, one in named.items():
         cache = Results.cache_of(one)
         panel = cache.study.panel
@@ -223,12 +237,19 @@ def compare(
             rows[name] |= {"lower": found.lower, "upper": found.upper, "interval": found.method}
             rows[name] |= {"pvalue": found.pvalue, "se": found.se}
             notes += [f"{label(name)}: {text}" for text in found.notes]
+            if has_sampled_posterior(cache.study) and found.method != "posterior":
+                posterior = Posterior.compute(cache.study, alpha)
+                posteriors[name] = posterior.att
+                notes += [f"{label(name)}: {text}" for text in posterior.notes]
         rows[name] |= {"pre_rmspe": one.pre_rmspe, "post_rmspe": one.post_rmspe}
         rows[name] |= {"method": one.method, "outcome": panel.outcome}
         rows[name] |= {"treated": len(panel.treated), "donors": len(panel.donors)}
         notes += [f"{label(name)}: {text}" for text in cache.study.warnings]
     notes += notes_on_scope({name: Results.cache_of(one).study for name, one in named.items()})
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), tupleize_cols=False))
+    if posteriors:
+        ends = [posteriors.get(name, (math.nan, math.nan)) for name in rows]
+        table[["posterior_lower", "posterior_upper"]] = ends
     return Comparison(named, table, alpha, tuple(notes))
 
 

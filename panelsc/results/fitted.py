@@ -25,7 +25,7 @@ from panelsc.results import exports
 from panelsc.results.analyses.bounds import WorstCaseBounds
 from panelsc.results.analyses.conformal import ConformalPValues
 from panelsc.results.analyses.impact import Impact
-from panelsc.results.analyses.interval import NULLS, Interval
+from panelsc.results.analyses.interval import NULLS, RESCALED, Interval
 from panelsc.results.analyses.leave_one_out import LeaveOneOut
 from panelsc.results.analyses.placebo import PlaceboTest
 from panelsc.results.analyses.posterior import Posterior
@@ -171,7 +171,8 @@ class Results(PointEstimates):
         method : str, optional
             One of those in the notes.
         simultaneous : bool
-            Widen the periods' intervals to a band that holds the whole path. For "adaptive".
+            Widen the periods' intervals to a band that holds the whole path. For "adaptive" and
+            "spread".
         draws : int
             The replications of "bootstrap" and "prediction".
         max_placebos, seed, n_jobs
@@ -191,7 +192,10 @@ class Results(PointEstimates):
         Notes
         -----
         "adaptive"
-            The default. Placebo errors, rescaled to how hard the treated unit is to predict.
+            The default. Placebo errors, rescaled to how hard the treated units are to predict.
+        "spread"
+            The same, but from five treated units on it is scaled by how their effects differ. It
+            is then for the mean effect in a population, and not for that of these units.
         "placebo"
             Placebo errors as they are. Too narrow for a volatile unit, too wide for a calm one.
         "placebo_scaled"
@@ -221,8 +225,10 @@ class Results(PointEstimates):
         check_flag("simultaneous", simultaneous)
         chosen, draws = "adaptive" if method is None else method, read_count("draws", draws, 2)
         check_choice("method", chosen, NULLS)
-        if simultaneous and chosen != "adaptive":
-            raise PanelSCError("simultaneous=True needs the default method, 'adaptive'.")
+        if simultaneous and chosen not in RESCALED:
+            raise PanelSCError(
+                "simultaneous=True needs the default method, 'adaptive', or 'spread'."
+            )
         options = PlaceboOptions.read(max_placebos, seed, n_jobs)
         return Interval.compute(self._cache, options, alpha, chosen, simultaneous, draws)
 
@@ -446,7 +452,7 @@ class Results(PointEstimates):
         return self.with_warnings(self._study.backdated(shift, keep_post=keep_post))
 
     def leave_one_out(self, *, min_weight: float = 1e-3, n_jobs: int | None = None) -> LeaveOneOut:
-        """See whether one donor drives the result, by refitting without each.
+        """See whether one donor drives the result, by refitting without each, or each cluster.
 
         Parameters
         ----------
@@ -596,7 +602,7 @@ class Results(PointEstimates):
         Parameters
         ----------
         placebo : bool, optional
-            False skips the placebo refits, and so the interval. Samplers skip them by default.
+            False skips the placebo refits, and so the interval.
         alpha : float
             One less the level of the intervals: 0.05 gives 95%.
         max_placebos, n_jobs

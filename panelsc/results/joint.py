@@ -22,6 +22,7 @@ from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.result import Result
 from panelsc.results.base.study import FittedStudy
 from panelsc.results.fitted import Results
+from panelsc.text import p_equals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,7 +65,7 @@ class JointTest(TableDisplay):
         return self._table.copy()
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
-        heading = f"Joint placebo test: p = {self.pvalue:.4g}, with {self.n_placebos} placebos"
+        heading = f"Joint placebo test: {p_equals(self.pvalue)}, with {self.n_placebos} placebos"
         return [heading], self.table, list(self.notes)
 
 
@@ -145,19 +146,22 @@ class JointResults(Mapping[str, Results], Result):
         49
         """
         options = PlaceboOptions.read(max_placebos, seed, n_jobs)
-        columns = {}
-        notes = dict[str, None]()
+        columns, worth, notes = {}, np.empty(0), dict[str, None]()
         for name, cache in self._caches.items():
             placebos = cache.usual(options)
-            errors = cache.test(placebos).att().errors[:, 0]
-            columns[name] = pd.Series(errors, placebos.names)
+            att = cache.test(placebos).att
+            columns[name], worth = (
+                pd.Series(att.errors[:, 0], placebos.names),
+                np.append(worth, att.worth),
+            )
             notes |= dict.fromkeys(placebos.remarks.values())
         errors = pd.DataFrame(columns).to_numpy()
         atts = np.array([one.att for one in self.values()])
-        if (count := len(errors)) < calibration.ENOUGH_TO_RANK:
-            notes[f"With only {count} placebos, the joint p-value is an approximation."] = None
-        pvalues = calibration.pvalues(atts, errors)
-        adjusted = calibration.band(atts, errors, 0.5)[1]
+        if (least := worth.min(initial=(count := len(errors)))) < calibration.ENOUGH_TO_RANK:
+            what = "placebos" if least == count else "placebos in effect"
+            notes[f"With only {least:.3g} {what}, the joint p-value is an approximation."] = None
+        pvalues = calibration.pvalues(atts, errors, worth=worth)
+        adjusted = calibration.band(atts, errors, 0.5, worth)[1]
         table = {"att": atts, "pvalue": pvalues, "adjusted_pvalue": adjusted}
         return JointTest(pd.DataFrame(table, pd.Index(self, name="outcome")), count, tuple(notes))
 

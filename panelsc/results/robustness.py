@@ -29,7 +29,7 @@ from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.read_only import ReadOnlyDict
 from panelsc.results.base.study import FittedStudy
 from panelsc.study.comparisons import cells_read
-from panelsc.text import interval, label, level, number
+from panelsc.text import interval, label, level, number, short_pvalue
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -176,6 +176,7 @@ class Robustness(TableDisplay, Generic[_Results]):
         table = self.table
         ends = zip(table["att_lower"], table["att_upper"], strict=True)
         numbers = table.map(lambda cell: "" if np.isnan(cell) else number(cell, 4))
+        pvalues = table.map(lambda cell: "" if np.isnan(cell) else short_pvalue(cell))
         columns = {
             "Check": table.index.get_level_values("check"),
             "Variant": table.index.get_level_values("variant"),
@@ -183,12 +184,12 @@ class Robustness(TableDisplay, Generic[_Results]):
             f"{level(self.alpha)} interval": [
                 "" if np.isnan(one[0]) else interval(one, 4) for one in ends
             ],
-            "p-value": numbers["att_pvalue"],
+            "p-value": pvalues["att_pvalue"],
             "Pre RMSPE": numbers["pre_rmspe"],
             "Post RMSPE": numbers["post_rmspe"],
         }
         if self._is_abadies:
-            columns["Abadie's p"] = numbers["pvalue"]
+            columns["Abadie's p"] = pvalues["pvalue"]
         rows, aligns = list(zip(*columns.values(), strict=True)), "ll".ljust(len(columns), "r")
         return Report([Table("Robustness", rows, aligns, list(columns))], self._parts()[2])
 
@@ -232,9 +233,10 @@ class Robustness(TableDisplay, Generic[_Results]):
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         notes, count = list(self.notes), len(self.leave_one_out.table) if self.leave_one_out else 0
+        left_out = "donors" if self._own.study.design.clusters.are_units else "clusters"
         if count > _LISTED_DONORS:
             notes.append(
-                f"Of {count} donors left out, the two that give the extreme ATTs are shown."
+                f"Of {count} {left_out} left out, the two that give the extreme ATTs are shown."
             )
         table, notes = self.table, notes + note_on_rmspe([self._own.study])
         if self._is_abadies:

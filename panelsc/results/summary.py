@@ -122,6 +122,9 @@ def _design_rows(study: FittedStudy) -> Rows:
         ]
     if later := len(study.donor_rows[study.donor_rows >= design.n_donors]):
         rows.insert(3, ("Not yet treated:", f"{later} more donors"))
+    if (given := panel.specification.clusters) is not None:
+        counts = f"{design.clusters.n_treated} treated of {design.clusters.count}"
+        rows.insert(3, (f"Clusters ({label(given.labels.name)}):", counts))
     kinds = {
         "pooled": design.roles.pooled,
         "weighted": design.roles.are_weighted,
@@ -216,6 +219,7 @@ def _posterior_rows(study: FittedStudy, alpha: float, notes: list[str]) -> Expla
         "The posterior interval takes the model at its word, and on real panels such intervals "
         "cover too rarely. conf_int() is calibrated on placebos."
     )
+    notes += posterior.notes
     return [
         ("Posterior std. dev.", number(posterior.att_sd), "the model's own uncertainty"),
         (f"Posterior {level(alpha)} interval", interval(posterior.att), "if the model is right"),

@@ -69,10 +69,10 @@ class Validation(TableDisplay):
         if panel.dropped:
             warn(panel.cautions["dropped"])
         needed = max((one.capabilities.min_fit_periods for one in admitted.values()), default=1)
-        placebo, backdated = {}, {}
+        placebo, backdated, by_unit = {}, {}, panel.with_design(panel.design.without_clusters())
         for name, estimator in admitted.items():
             with _noting(notes, name):
-                runs = run_placebos(estimator, panel, False, *options, needed)
+                runs = run_placebos(estimator, by_unit, None, *options, needed, copy_holes=False)
                 placebo[name] = pd.Series([one.post_rmspe for one in runs.effects], runs.names)
                 notes[name] += runs.remarks.values()
                 with _noting(notes, name, "No backdated score. "):

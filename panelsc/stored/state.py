@@ -15,7 +15,13 @@ from panelsc import results
 from panelsc.data.calendar.axis import TimeAxis
 from panelsc.data.calendar.dates import Span
 from panelsc.data.panel import Panel
-from panelsc.data.specification import DesignOptions, Outcome, Specification, UnitWeights
+from panelsc.data.specification import (
+    DesignOptions,
+    Outcome,
+    Specification,
+    UnitClusters,
+    UnitWeights,
+)
 from panelsc.fitting.posterior import NormalPosterior, SampledPosterior
 from panelsc.fitting.protocol import Detail, Fit
 from panelsc.fitting.registry import REGISTRY
@@ -42,7 +48,7 @@ from panelsc.study.variables import Predictor, Variables
 FORMAT = 3
 
 _PARTS: list[type] = [Variables, Predictor, Roles, Assignment, Design, Comparison, Effects]
-_PARTS += [TimeAxis, Span, DesignOptions, Outcome, UnitWeights, Specification, Panel]
+_PARTS += [TimeAxis, Span, DesignOptions, Outcome, UnitWeights, UnitClusters, Specification, Panel]
 _PARTS += [Fit, Detail, NormalPosterior, SampledPosterior, DesignFit, FittedStudy]
 _PARTS += [UnitBounds, Limits, PowerCurve, Ranking]
 _PARTS += [PlaceboRun, Placebos, PlaceboCache, PlaceboOptions]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from panelsc.arrays import Floats, Ints, Mask
+from panelsc.arrays import Counts, Floats, Ints, Mask
 from panelsc.study.design import Design
 
 
@@ -17,6 +17,9 @@ class Average:
     Values come as (..., treated units, periods), and numbers go as (..., labels). A cell counts
     with its unit's weight, which averages one over the study's treated units, so totals add up.
     If `by_unit`, a unit's weight is instead shared among its cells in each number.
+
+    Where a placebo cluster has several units in one role, a value is their mean, and `seen` counts
+    them.
     """
 
     labels: Ints
@@ -42,7 +45,7 @@ class Average:
         """Weighted as the study's ATT is."""
         return cls.over(design, cells, keys, design.roles.att_by_unit)
 
-    def mean(self, values: Floats, seen: Mask | None = None) -> Floats:
+    def mean(self, values: Floats, seen: Counts | None = None) -> Floats:
         """Over the cells that are `seen`, by default those with a value; over all if none is."""
         weights = self._cell_weights(self._counted(~np.isnan(values) if seen is None else seen))
         terms = np.where(weights > 0, self._cells(values), 0) * weights
@@ -57,13 +60,15 @@ class Average:
     def n_units(self, seen: Mask) -> Ints:
         return self._by_role(self._cells(seen) * 1.0).astype(bool).sum(axis=-1, dtype=np.int64)
 
-    def unit_means(self, values: Floats) -> Floats:
+    def unit_means(self, values: Floats, seen: Counts | None = None) -> Floats:
         """(..., labels, treated units): each unit's own mean, NaN if it has no cell there."""
         cells = self._cells(values)
-        counts = self._by_role(~np.isnan(cells) * 1.0)
-        return self._by_role(np.where(np.isnan(cells), 0, cells)) / np.where(counts, counts, np.nan)
+        counts = ~np.isnan(cells) if seen is None else self._cells(seen)
+        totals = self._by_role(counts * 1.0)
+        sums = self._by_role(np.where(counts, cells * counts, 0))
+        return sums / np.where(totals, totals, np.nan)
 
-    def unit_shares(self, seen: Mask) -> Floats:
+    def unit_shares(self, seen: Counts) -> Floats:
         """(..., labels, treated units): each unit's share in the mean, NaN if no cell is seen."""
         weights = self._by_role(self._cell_weights(self._cells(seen)))
         totals = weights.sum(axis=-1, keepdims=True)
@@ -76,6 +81,11 @@ class Average:
         shares = weights / self._sums(weights)[self.numbers]
         return csr_array((shares, places), shape=(len(self.labels), seen.size))
 
+    def period_shares(self, n_periods: int) -> csr_array:
+        """Labels by periods: the share of each number's cells that lie in each period."""
+        shares = 1 / np.bincount(self.numbers)[self.numbers]
+        return csr_array((shares, (self.numbers, self.columns)), (len(self.labels), n_periods))
+
     def spread(self, numbers: Floats, shape: tuple[int, ...]) -> Floats:
         """Treated units by periods: the number that each cell counts in, or zero."""
         cells = np.zeros(shape)
@@ -86,16 +96,17 @@ class Average:
         flat = values.reshape(*values.shape[:-2], -1)
         return flat.take(self.roles * values.shape[-1] + self.columns, axis=-1)
 
-    def _counted(self, seen: Mask) -> Mask:
+    def _counted(self, seen: Counts) -> Counts:
         if (counted := self._cells(seen)).all():
             return counted
-        return counted | ~np.logical_or.reduceat(counted, self._firsts, -1)[..., self.numbers]
+        return counted + ~np.logical_or.reduceat(counted > 0, self._firsts, -1)[..., self.numbers]
 
-    def _cell_weights(self, counted: Mask) -> Floats:
+    def _cell_weights(self, counted: Counts) -> Floats:
         weights = counted * self.unit_weights[self.roles]
         if not self.by_unit:
             return weights
-        return weights / np.maximum(self._by_role(counted * 1.0)[..., self.numbers, self.roles], 1)
+        n_cells = self._by_role((counted > 0) * 1.0)
+        return weights / np.maximum(n_cells[..., self.numbers, self.roles], 1)
 
     @cached_property
     def _firsts(self) -> Ints:

@@ -7,6 +7,7 @@ import numpy as np
 
 from panelsc.arrays import Floats, Ints, Mask, any_along, data_order, read_only
 from panelsc.solvers.low_rank.filling import two_way_fill
+from panelsc.study.clusters import Clusters
 from panelsc.study.roles import Assignment, Roles
 from panelsc.study.variables import Variables
 
@@ -33,6 +34,10 @@ class Design:
     @property
     def n_donors(self) -> int:
         return len(self.assignment.donors)
+
+    @cached_property
+    def clusters(self) -> Clusters:
+        return Clusters.number(self.roles.clusters[self.units], self.n_donors)
 
     def read(self, variable: int) -> Floats:
         values = self.variables.values[variable].take(self.units, 0)
@@ -105,6 +110,11 @@ class Design:
         return any_along(self.fit_cells | self.treated, 0)
 
     @property
+    def early_periods(self) -> Mask:
+        """The fit periods before any treatment."""
+        return self.fit_cells[0] & (self.periods < self.roles.starts.min())
+
+    @property
     def holes(self) -> Mask:
         """The missing outcomes, but for those in treated cells or past a horizon."""
         holes = np.isnan(self.outcomes)
@@ -157,6 +167,9 @@ class Design:
 
     def with_roles(self, **changes: object) -> "Design":
         return replace(self, roles=replace(self.roles, **changes))  # type: ignore[arg-type]
+
+    def without_clusters(self) -> "Design":
+        return self.with_roles(clusters=np.arange(len(self.roles.clusters)))
 
     def with_values(self, cells: dict[int, Floats]) -> "Design":
         """Other values, rows by periods, for some variables, and so for every term on them."""

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from panelsc.arrays import Floats, means_of_seen
+from panelsc.arrays import Counts, Floats, means_of_seen
 from panelsc.study.averages import Timeline
 
 # Gaps this small beside the outcome are rounding error.
@@ -44,12 +44,20 @@ def measure(timeline: Timeline, observed: Floats, fits: Sequence[Counterfactuals
     cells, scales = np.array([one.counterfactual for one in fits]), [one.gap_scale for one in fits]
     observed = np.broadcast_to(observed, cells.shape)
     seen = ~(np.isnan(observed) | np.isnan(cells))
+    return summarise(
+        timeline, observed, cells, None if scales[0] is None else np.array(scales), seen
+    )
+
+
+def summarise(
+    timeline: Timeline, observed: Floats, cells: Floats, gap_scales: Floats | None, seen: Counts
+) -> list[Effects]:
+    """The same from arrays that are (fits, treated units, periods)."""
     paths, counterfactuals = timeline.path.mean(observed, seen), timeline.path.mean(cells, seen)
     gaps = paths - counterfactuals
-    if scales[0] is not None:
-        scales = list(timeline.path.mean(np.array(scales), seen))
+    scales = [None] * len(cells) if gap_scales is None else timeline.path.mean(gap_scales, seen)
     summaries = [
-        timeline.att.mean(observed - cells)[:, 0],
+        timeline.att.mean(observed - cells, seen)[:, 0],
         np.sqrt(means_of_seen(gaps[:, timeline.pre] ** 2)),
         np.sqrt(means_of_seen(gaps[:, timeline.post] ** 2)),
         ROUNDING * np.nanmax(np.abs(cells), axis=(1, 2)),

@@ -23,6 +23,7 @@ class Roles:
     pools, pool_of : (pools, units), the units that may serve as donors, and each role's pool. A
         pool includes the treated units that have it, which serve when placebos replace them.
     served_from : a unit in another role is a donor too, if it starts in this period or later.
+    clusters : (units,), the group with which each unit is assigned to treatment, or left out of it.
     pooled : whether the mean path of the roles that start together is fitted as one unit.
     att_by_unit : whether the ATT is a mean over units, and not over treated cells.
     """
@@ -35,6 +36,7 @@ class Roles:
     pools: Mask
     pool_of: Ints
     served_from: Ints
+    clusters: Ints
     pooled: bool
     att_by_unit: bool
 

@@ -148,7 +148,8 @@ def test_periods_outside_fit_periods_cannot_move_the_estimate(method, formula, t
 
 def test_a_placebo_is_the_fit_that_its_unit_would_get(method):
     wide = factor_panel(units=6)
-    alone = fit(wide_model(wide, treated="u03", exclude="u00"), method, 40)
+    one_chain = {"chains": 1} if REGISTRY[method].capabilities.slow else {}
+    alone = fit(wide_model(wide, treated="u03", exclude="u00"), method, 40, **one_chain)
     assert_allclose(fit(wide_model(wide), method, 40).placebo().gaps["u03"], alone.gaps, atol=1e-8)
 
 

@@ -1,14 +1,12 @@
 """The default interval, against its definition worked by hand, and against known truths."""
 
-from itertools import combinations
-
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import t as student
 
-from by_hand import did_gaps, one_unit_errors, recent_rms, remoteness, volatility
+from by_hand import one_unit_errors
 from panels import T0, covariate_panel, factor_panel, long_model, wide_model
 from panelsc import PanelSCError, PanelSCWarning, SyntheticControl, datasets
 
@@ -58,45 +56,6 @@ def test_band_ranks_each_placebos_largest_error():
     band = res.conf_int(0.1, simultaneous=True)
     assert_allclose(band.table["upper"], res.gaps.loc[T0:] + half)
     assert band.att == res.conf_int(0.1).att
-
-
-@pytest.mark.parametrize("count", [2, 5])
-def test_several_units_against_every_assignment(count):
-    wide = factor_panel(units=8, noise=0.5)
-    real = tuple(wide.columns[:count])
-    wide.loc[T0:, real] += 1
-    actual, net = did_gaps(wide, dict.fromkeys(real, T0)), wide.copy()
-    net.loc[T0:, real] -= actual.loc[T0:].mean(axis=None)
-    gaps = {way: did_gaps(net, dict.fromkeys(way, T0)) for way in combinations(wide, count)}
-    gaps[real] = actual
-    typical = np.median([recent_rms(one, T0) for one in gaps.values()])
-
-    def scale(one):
-        if count >= 5:
-            return one.loc[T0:].mean().sem()
-        traits = 1 + volatility(wide, T0) + remoteness(wide, T0)
-        return np.linalg.norm(traits[one.columns] + recent_rms(one, T0) / typical) / count
-
-    scores = {way: abs(one.loc[T0:].mean(axis=None)) / scale(one) for way, one in gaps.items()}
-    own, others = scores.pop(real), np.sort(list(scores.values()))
-    if count < 5:
-        others /= np.sqrt(1 - np.minimum(others**2 / (7 * np.mean(others**2)), 0.9))
-    res = wide_model(wide, treated=real).fit("did")
-    half = scale(actual) * others[int(np.ceil(0.9 * (len(others) + 1))) - 1]
-    assert_allclose(res.conf_int(0.1).att, [res.att - half, res.att + half])
-    assert res.pvalue == res.conf_int().pvalue == (1 + np.sum(others >= own)) / (1 + len(others))
-    assert_allclose(res.placebo().table["statistic"], sorted([own, *others], reverse=True))
-
-
-def test_staggered_units_count_by_their_cells():
-    wide, starts = factor_panel(noise=0.5), {f"u0{index}": 2012 + index for index in range(6)}
-    res, gaps = wide_model(wide, treated=starts, t0=None).fit("did"), did_gaps(wide, starts)
-    means = np.array([gaps.loc[t0:, unit].mean() for unit, t0 in starts.items()])
-    shares = np.arange(8, 2, -1) / 33
-    scale = np.sqrt(6 / 5 * np.sum(shares**2 * (means - shares @ means) ** 2))
-    own = res.placebo().table.query("treated")["statistic"].item()
-    assert own == pytest.approx(abs(shares @ means) / scale)
-    assert res.conf_int().table["units"].tolist() == [6, 6, 6, 5, 4, 3, 2, 1]
 
 
 def test_the_sharp_null_is_tested_on_the_data_as_they_are():

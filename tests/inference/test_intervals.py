@@ -136,7 +136,7 @@ def test_posterior_interval_mirrors_the_predictive_one():
         ("classic", {"method": "jackknife"}, "at least two treated units"),
         ("classic", {"method": "bootstrap"}, "at least two treated units"),
         ("classic", {"method": "posterior"}, "no posterior"),
-        ("classic", {"method": "normal"}, "Choose from 'adaptive', 'placebo'"),
+        ("classic", {"method": "normal"}, "Choose from 'adaptive', 'spread', 'placebo'"),
         ("eopr", {"method": "conformal"}, "'eopr' cannot"),
         ("sdid", {"method": "prediction"}, "least squares on the simplex"),
     ],

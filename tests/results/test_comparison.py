@@ -20,11 +20,10 @@ def test_table_and_overlay_hold_each_result(prop99):
     table = found.table
     assert table["att"].tolist() == [prop99.att, sdid.att, sampled.att]
     assert tuple(table.loc["SDID", ["lower", "upper"]]) == sdid.conf_int(0.1).att
-    assert table["interval"].tolist() == ["adaptive", "adaptive", "posterior"]
-    assert_allclose(table["pvalue"], [1 / 39, sdid.conf_int().pvalue, np.nan])
-    assert_allclose(
-        table["se"], [prop99.conf_int().se, sdid.conf_int().se, sampled.posterior().att_sd]
-    )
+    assert table["interval"].tolist() == ["adaptive"] * 3
+    assert_allclose(table["pvalue"], [1 / 39, sdid.conf_int().pvalue, sampled.conf_int().pvalue])
+    assert_allclose(table["se"], [prop99.conf_int().se, sdid.conf_int().se, sampled.conf_int().se])
+    assert_allclose(table["posterior_lower"], [np.nan, np.nan, sampled.posterior(0.1).att[0]])
     for text in (found.as_text(), found.as_html(), found.as_latex(), found.as_csv()):
         assert all(part in text for part in ("SDID", "19.51", "15.61"))
     assert r"\toprule" in found.as_latex()

@@ -6,7 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose, assert_array_equal
 
-from by_hand import did_gaps
+from by_hand import did_gaps, recent_rms, remoteness, volatility
 from methods import quick_fit
 from panels import T0, covariate_panel, factor_panel, long_model, wide_model
 from panelsc import PanelSCError, PanelSCWarning, SyntheticControl
@@ -154,15 +154,42 @@ def test_a_dropped_unit_takes_its_own_donors_along():
     assert "u12" not in res.weights
 
 
-@pytest.mark.parametrize("method", ["classic", "demeaned", "augmented", "did"])
+@pytest.mark.parametrize(
+    "method", ["classic", "demeaned", "augmented", "did", "sdid", "elastic_net"]
+)
 def test_planted_spillovers_move_only_their_own_estimates(method):
     wide = WIDE.copy()
     wide.loc[T0:, ["u00", "u01", "u02"]] += [50, -30, 20]
     plain, found = (wide_model(one).fit(method).spillovers(["u02", "u01"]) for one in (WIDE, wide))
     assert_allclose(found.table - plain.table, [[50, -30, 20]] * 4)
     assert found.att == pytest.approx(50, abs=1)
-    assert_allclose(found.pvalues, 1 / 17)
+    assert (found.pvalues < 0.001).all(axis=None)
+    assert "Student's t" in found.notes[0]
     assert_allclose(found.plot().lines[2].get_ydata()[-4:], found.table["u00"])
+
+
+def test_a_spillover_is_ranked_among_what_the_other_units_would_show_if_named():
+    wide = factor_panel(units=22, noise=0.4)
+    res = wide_model(wide).fit("demeaned")
+    weights = pd.DataFrame(0.0, wide.columns, wide.columns)
+    gaps = {}
+    for unit in wide:
+        alone = wide_model(wide, treated=unit).fit("demeaned")
+        weights.loc[unit, alone.weights.index], gaps[unit] = alone.weights, alone.gaps
+    exposure, gaps, named = np.eye(22) - weights, pd.DataFrame(gaps), ["u00", "u05"]
+    effects = pd.DataFrame(index=wide.index)
+    for unit in wide:
+        columns = list(dict.fromkeys([*named, unit]))
+        effects[unit] = np.linalg.lstsq(exposure[columns], gaps.T, rcond=None)[0][
+            columns.index(unit)
+        ]
+    misfit = recent_rms(effects, T0)
+    scores = effects.loc[T0:].abs() / (
+        1 + misfit / misfit.median() + volatility(wide, T0) + remoteness(wide, T0)
+    )
+    for unit in named:
+        above = scores.drop(columns=named).ge(scores[unit], axis=0).sum(axis=1)
+        assert_allclose(res.spillovers("u05").pvalues[unit], (1 + above) / 21)
 
 
 @needs_shared

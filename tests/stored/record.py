@@ -41,6 +41,9 @@ def studies(number):
     pools = {unit: range(3 + unit, 20 + unit) for unit in range(3)}
     holed = data.query("time != 4").drop(70)
     fitted = {"fit_periods": range(2, 8), "weights": {0: 1, 1: 2, 2: 5}}
+    if number > 2:
+        cluster = {unit: f"c{unit // 2}" for unit in range(22)}
+        found["clusters"] = build(plain, data, **many, cluster=cluster), "did", {}
     return found | {
         "not yet": (build(plain, data, **many, controls="not_yet", horizon=1), "did", {}),
         "pools": (build(plain, data, **many, donors=pools, **fitted), "classic", {}),

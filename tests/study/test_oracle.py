@@ -258,7 +258,8 @@ def drawing_from_all_is_defined(study):
     """Treated units then serve as donors. The manual is silent on their holes and shared pools."""
     pools = {frozenset(role.donors) for role in study.roles.values()}
     shares_a_pool = isinstance(study.design.donors, dict) and len(pools) < len(study.roles)
-    return not shares_a_pool and not has_holes(study, study.roles)
+    read = [*study.roles, *(study.donors if study.design.horizon else ())]
+    return not shares_a_pool and not has_holes(study, read)
 
 
 def has_holes(study, units):

@@ -2,15 +2,20 @@
 
 import numpy as np
 
+from panelsc.arrays import means_of_seen
 from panelsc.data.calendar.spacing import regular_steps
 from panelsc.data.panel import Panel
 from panelsc.errors import listing, show
+from panelsc.study.design import Design
+from panelsc.study.effects import ROUNDING
 
 _UNEQUAL = 10
+_RANDOM_SETS, _TOGETHER = 199, 0.01
 
 
 def panel_notes(panel: Panel) -> dict[str, str]:
-    return _holes_note(panel) | _size_note(panel) | _spacing_note(panel) | dict(panel.remarks)
+    notes = _holes_note(panel) | _size_note(panel) | _spacing_note(panel)
+    return notes | _comovement_note(panel) | dict(panel.remarks)
 
 
 def _holes_note(panel: Panel) -> dict[str, str]:
@@ -37,6 +42,35 @@ def _size_note(panel: Panel) -> dict[str, str]:
         f"and {usual:.3g} for a typical donor. Placebos of such other sizes give poor "
         "intervals. Consider logs, or a rate per head."
     }
+
+
+def _comovement_note(panel: Panel) -> dict[str, str]:
+    if panel.specification.clusters is not None or len(panel.design.roles) < 3:
+        return {}
+    if comovement_pvalue(panel.design) > _TOGETHER:
+        return {}
+    return {
+        "treated_move_together": "Before treatment, the treated units moved together more than "
+        f"{1 - _TOGETHER:.0%} of random sets of units do. If treatment was assigned to groups of "
+        "units, such as states, name them in cluster=, or the intervals will be too narrow."
+    }
+
+
+def comovement_pvalue(design: Design) -> float:
+    """Each unit's own changes make a vector of length one. How long is the treated units' sum?"""
+    outcomes = design.outcomes[:, design.early_periods]
+    changes = np.diff(outcomes)
+    changes = changes[:, ~np.isnan(changes).all(axis=0)]
+    if changes.shape[1] < 2:
+        return 1.0
+    changes = changes - np.nanmedian(changes, axis=0)
+    changes = np.nan_to_num(changes - means_of_seen(changes)[:, None])
+    lengths = np.linalg.norm(changes, axis=1, keepdims=True)
+    changes /= np.where(lengths > ROUNDING * np.nanmax(np.abs(outcomes)), lengths, np.inf)
+    treated = np.arange(len(changes)) >= design.n_donors
+    sets = np.random.default_rng(0).permuted(np.tile(treated, (_RANDOM_SETS, 1)), axis=1)
+    sizes = np.sum((np.vstack([treated, sets]) @ changes) ** 2, axis=1)
+    return float(np.mean(sizes >= sizes[0] * (1 - 1e-9)))
 
 
 def _spacing_note(panel: Panel) -> dict[str, str]:

@@ -1,14 +1,18 @@
 """What the estimators that run Markov chains share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from panelsc.fitting.declarations import Description
+from panelsc.fitting.declarations import Description, freeze
+from panelsc.fitting.posterior import POOR_MIXING
+from panelsc.fitting.protocol import Fit, Problem
 from panelsc.options import read_counts
 from panelsc.parallel import check_n_jobs
+
+_SHORT_CHAIN = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +33,11 @@ class Sampling:
     def chain_seeds(self) -> list[np.random.SeedSequence]:
         return np.random.SeedSequence(self.seed).spawn(self.chains)
 
+    def for_placebos(self) -> Any:
+        """A short chain will do: the error in its mean is small beside that of the forecast."""
+        draws, burn = min(self.draws, _SHORT_CHAIN), min(self.burn, _SHORT_CHAIN)
+        return _ShortChain(replace(self, draws=draws, burn=burn, chains=1, n_jobs=1))
+
     def describe(self, details: Mapping[str, Any]) -> Description:
         return Description(
             [
@@ -36,3 +45,23 @@ class Sampling:
                 ("Effective sample size of the ATT", f"{np.min(details['ess']):.0f}"),
             ]
         )
+
+
+@dataclass(frozen=True)
+class _ShortChain:
+    """A sampler that is not told off for too few draws. In all else it is that sampler."""
+
+    sampler: Any
+
+    def fit(self, problem: Problem) -> Fit:
+        fit = self.sampler.fit(problem)
+        warnings = {code: text for code, text in fit.warnings.items() if code != POOR_MIXING}
+        return replace(fit, warnings=warnings)
+
+    def freeze(self, tuning: Mapping[str, Any]) -> "_ShortChain":
+        return _ShortChain(freeze(self.sampler, tuning))
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "sampler":  # Asked for by pickle, before it is set.
+            raise AttributeError(name)
+        return getattr(self.sampler, name)

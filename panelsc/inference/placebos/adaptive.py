@@ -1,4 +1,7 @@
-"""The adaptive test: placebo errors, put on the scale of the units that were really treated."""
+"""The adaptive test: placebo errors, put on the scale of the units that were really treated.
+
+The formulas and their letters are those of docs/inference.md.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,28 +9,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Mask, means_of_seen
+from panelsc.arrays import Floats, Mask, group_rows, means_of_seen
 from panelsc.inference.intervals import Limits
 from panelsc.inference.placebos import calibration
-from panelsc.inference.placebos.calibration import conformal_rank
+from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK, conformal_rank
+from panelsc.inference.placebos.casting import cluster_kinds
 from panelsc.inference.placebos.ranking import Ranking, check_some_kept
-from panelsc.inference.placebos.runs import Placebos
-from panelsc.inference.placebos.scales import misfit, misfit_elsewhere, remoteness, volatility
+from panelsc.inference.placebos.runs import PlaceboRun, Placebos
+from panelsc.inference.placebos.scales import misfit, misfit_elsewhere, relative
+from panelsc.inference.placebos.sets import Sets
 from panelsc.study.averages import Average, Timeline
 from panelsc.study.design import Design
 from panelsc.study.effects import Effects
 
-# From this many treated units on, their own spread says more than their pre-periods do.
 _ENOUGH_FOR_SPREAD = 5
 _MOST_EXPLAINED = 0.9
 
 
 class Contrast(NamedTuple):
-    """Some mean gaps and their scales: a row for the real fit, then one for each placebo."""
+    """Some mean gaps and their scales: a row for the real fit, then one for each placebo.
+
+    `worth` is the most independent placebos that each mean's can amount to.
+    """
 
     means: Floats
     scales: Floats
     rounding: float
+    worth: Floats
 
     @property
     def estimates(self) -> Floats:
@@ -39,104 +47,172 @@ class Contrast(NamedTuple):
         errors = self.means[1:] * (self.scales[0] / self.scales[1:])
         return np.where(np.abs(errors) < self.rounding, self.rounding, errors)
 
+    @property
+    def counts(self) -> Floats:
+        return calibration.effective_counts(self.errors, self.worth)
+
     def limits(self, alpha: float, simultaneous: bool = False) -> Limits:
         centre, errors = self.estimates, self.errors
         if simultaneous:
-            half, pvalues = calibration.band(centre, errors, alpha)
+            half, pvalues = calibration.band(centre, errors, alpha, self.worth)
         else:
-            half = calibration.half_widths(errors, alpha)
-            pvalues = calibration.pvalues(centre, errors)
+            half = calibration.half_widths(errors, alpha, self.worth)
+            pvalues = calibration.pvalues(centre, errors, worth=self.worth)
         return Limits(centre - half, centre + half, calibration.standard_errors(errors), pvalues)
+
+
+class _Parts(NamedTuple):
+    """(fits, numbers, treated clusters): each one's mean gap u, share w and scale s."""
+
+    gaps: Floats
+    shares: Floats
+    scales: Floats
+
+    @property
+    def means(self) -> Floats:
+        return np.sum(self.shares * self.gaps, axis=-1)
+
+    @property
+    def if_independent(self) -> Floats:
+        """U."""
+        return np.linalg.norm(self.shares * self.scales, axis=-1)
+
+    @property
+    def spread(self) -> Floats:
+        """The root of K/(K - 1) times the sum of w²(u - mean)², over the K that have a share."""
+        count = np.sum(self.shares > 0, axis=-1)
+        squares = np.sum((self.shares * (self.gaps - self.means[..., None])) ** 2, axis=-1)
+        return np.sqrt(squares * count / np.where(count > 1, count - 1, np.nan))
 
 
 @dataclass(frozen=True, eq=False)
 class AdaptiveTest:
-    """`gaps` is (fits, treated units, periods), the real fit first.
+    """If `by_spread`, five or more treated clusters are scaled by how their effects differ."""
 
-    `traits` is the part of each fit and unit's scale that needs no fit. `roundings` is by fit.
-    """
-
-    design: Design
+    sets: Sets
     timeline: Timeline
-    gaps: Floats
-    traits: Floats
-    roundings: Floats
     is_net: bool
+    by_spread: bool = False
 
     @classmethod
     def prepare(
         cls, design: Design, own_gaps: Floats, actual: Effects, placebos: Placebos
     ) -> "AdaptiveTest":
-        runs = placebos.runs
-        gaps = np.array([own_gaps, *(run.gaps for run in runs)])
-        rows = [np.arange(design.n_donors, len(design.units)), *(run.stand_ins for run in runs)]
-        traits = (1 + volatility(design) + remoteness(design))[np.array(rows)]
-        roundings = np.array([actual.rounding, *(run.effects.rounding for run in runs)])
-        return cls(design, Timeline(design), gaps, traits, roundings, placebos.is_net)
-
-    @cached_property
-    def scales(self) -> Floats:
-        """By fit, with an axis to spare for the estimates, and by unit."""
-        return (self.traits + misfit(self.design, self.gaps, self.roundings))[:, None]
+        roles = np.arange(len(design.roles))
+        real = PlaceboRun(design.n_donors + roles, actual, (), own_gaps, roles)
+        return cls(Sets(design, [real, *placebos.runs]), Timeline(design), placebos.is_net)
 
     @property
-    def n_placebos(self) -> int:
-        return len(self.gaps) - 1
+    def design(self) -> Design:
+        return self.sets.design
 
     def check_alpha(self, alpha: float) -> None:
-        if self.n_placebos >= calibration.ENOUGH_TO_RANK:
-            conformal_rank(self.n_placebos, alpha, "placebos")
+        if self.att.counts[0] >= ENOUGH_TO_RANK:
+            conformal_rank(len(self.sets.runs) - 1, alpha, "placebos")
 
+    @cached_property
     def att(self) -> Contrast:
         return self.contrast(self.timeline.att)
 
+    @cached_property
     def after(self) -> Contrast:
         """The mean gap at each treated step."""
         return self.contrast(self.timeline.after)
 
+    @property
     def before(self) -> Contrast:
-        scales = self.traits[..., None] + misfit_elsewhere(self.design, self.gaps, self.roundings)
-        steps = self.timeline.before
-        return replace(self, is_net=False).contrast(steps, np.nan_to_num(steps.unit_means(scales)))
+        """The same before treatment, where no gap counts in its own scale."""
+        return replace(self, is_net=False).contrast(self.timeline.before, is_early=True)
 
     def ranking(self, alternative: str, kept: Mask) -> Ranking:
         """The test of a zero ATT against the placebos that are `kept`, as is the real fit."""
-        att, path = self.att(), self.after()
-        ratios = (att.means / att.scales)[:, 0]
+        ratios = (self.att.means / self.att.scales)[:, 0]
         kept = kept & ~np.isnan(ratios)
         check_some_kept(kept)
         pvalue, pvalues = (
-            calibration.pvalues(one.estimates, one.errors[kept[1:]], alternative)
-            for one in (att, path)
+            calibration.pvalues(one.estimates, one.errors[kept[1:]], alternative, one.worth)
+            for one in (self.att, self.after)
         )
-        return Ranking(calibration.SIDES[alternative](ratios), kept, float(pvalue[0]), pvalues)
+        count = min(float(self.att.worth[0]), int(kept.sum()) - 1)
+        statistics = calibration.SIDES[alternative](ratios)
+        t_count = count if count < ENOUGH_TO_RANK else None
+        return Ranking(statistics, kept, float(pvalue[0]), pvalues, t_count)
 
-    def contrast(self, average: Average, scales: Floats | None = None) -> Contrast:
-        """The average's numbers, each with the scale of its set of units.
-
-        The arrays here are (fits, numbers, units): each unit's mean gap u, share w and scale s.
-        """
-        unit_means = np.nan_to_num(average.unit_means(self.gaps))
-        shares = average.unit_shares(~np.isnan(self.gaps))
-        means, rounding = np.sum(shares * unit_means, axis=-1), float(self.roundings[0]) or 1e-150
-        expected = np.linalg.norm(shares * (self.scales if scales is None else scales), axis=-1)
+    def contrast(self, average: Average, is_early: bool = False) -> Contrast:
+        """The average's numbers, each with the scale of its set."""
+        parts, rounding = self._parts(average, is_early), float(self.sets.roundings[0]) or 1e-150
+        means, scales = parts.means, parts.if_independent
+        if self.design.clusters.n_treated > 1 and not self.by_spread:
+            independent = 3 * np.column_stack([relative(one) for one in scales.T])
+            scales = np.maximum(independent, self._as_one_unit(average, parts.shares, is_early))
+            scales = np.where(scales > 0, scales, 1.0)
         if self.is_net:
-            expected[1:] *= _left_over(means[1:] / expected[1:], len(self.design.units))
-        spread = np.maximum(_standard_error(unit_means - means[..., None], shares), rounding)
-        are_many = _effective_count(average.unit_weights * (shares[0] > 0)) >= _ENOUGH_FOR_SPREAD
-        return Contrast(means, np.where(are_many, spread, expected), rounding)
+            scales[1:] *= _left_over(means[1:] / scales[1:], self.design.clusters.count)
+        if not self.by_spread:
+            return Contrast(means, scales, rounding, self._worth(parts))
+        are_many = np.sum(parts.shares[0] > 0, axis=-1) >= _ENOUGH_FOR_SPREAD
+        scales = np.where(are_many, np.maximum(parts.spread, rounding), scales)
+        return Contrast(means, scales, rounding, np.full(len(are_many), np.inf))
 
+    @cached_property
+    def _scales(self) -> Floats:
+        """s, by fit and treated cluster."""
+        return self.sets.traits + misfit(self.design, self.sets.gaps, self.sets.roundings)
 
-def _standard_error(deviations: Floats, shares: Floats) -> Floats:
-    """The root of K/(K - 1) times the sum of w²(u - mean)², over the K units that have a share."""
-    units = np.sum(shares > 0, axis=-1)
-    squares = np.sum((shares * deviations) ** 2, axis=-1)
-    return np.sqrt(squares * units / np.where(units > 1, units - 1, np.nan))
+    def _parts(self, average: Average, is_early: bool) -> _Parts:
+        (gaps, counts), clusters = self.sets.cells, self.design.clusters
+        shares = average.unit_shares(counts)
+        totals = clusters.sum_roles(shares, -1)
 
+        def by_cluster(cells: Floats) -> Floats:
+            means = np.nan_to_num(average.unit_means(cells, counts))
+            if clusters.are_units:
+                return means
+            return clusters.sum_roles(shares * means, -1) / np.where(totals > 0, totals, 1)
 
-def _effective_count(weights: Floats) -> Floats:
-    """Kish's: the squared sum of the weights, over the sum of their squares."""
-    return weights.sum(axis=-1) ** 2 / np.maximum(np.sum(weights**2, axis=-1), 1e-300)
+        if not is_early:
+            return _Parts(by_cluster(gaps), totals, self._scales[:, None])
+        misfits = misfit_elsewhere(self.design, self.sets.gaps, self.sets.roundings)
+        scales = (self.sets.traits[..., None] + misfits)[:, clusters.of_role]
+        return _Parts(by_cluster(gaps), totals, by_cluster(scales))
+
+    def _as_one_unit(self, average: Average, shares: Floats, is_early: bool) -> Floats:
+        """1 + F + V, by fit and number. Numbers with the same shares share the work."""
+        design, sets, shares = self.design, self.sets, np.nan_to_num(shares)
+        found = np.empty(shares.shape[:2])
+        timing = average.period_shares(len(design.periods)) if is_early else None
+        for own, numbers in group_rows(shares.swapaxes(0, 1)):
+            gaps = sets.mean_gaps(own)
+            if timing is None:
+                misfits = misfit(design, gaps, sets.roundings)
+            else:
+                misfits = (
+                    timing[numbers] @ misfit_elsewhere(design, gaps, sets.roundings)[:, 0].T
+                ).T
+            found[:, numbers] = 1 + misfits + sets.volatility(own)[:, None]
+        return found
+
+    def _worth(self, parts: _Parts) -> Floats:
+        """Satterthwaite's (Σa)²/Σ(a²/m): only a unit's own pool can stand in for it."""
+        shares = np.nan_to_num(parts.shares[0])
+        if shares.shape[-1] == 1 or not self.design.roles.have_own_pools:
+            return np.full(len(shares), np.inf)
+        variances = (shares * parts.scales[0]) ** 2
+        squares = np.sum(variances**2 / np.maximum(self._n_stand_ins, 1), axis=-1)
+        return np.round(variances.sum(axis=-1) ** 2 / np.where(squares > 0, squares, 1), 9)
+
+    @cached_property
+    def _n_stand_ins(self) -> Floats:
+        """m, by treated cluster: how many others took its place, or one just like it."""
+        design, players = self.design, self.sets.players
+        places: dict[object, list[int]] = {}
+        for place, kind in enumerate(cluster_kinds(design, np.isnan(design.observed))):
+            places.setdefault(kind, []).append(place)
+        counts = np.empty(players.shape[1])
+        for alike in places.values():
+            others = np.unique(players[1:, alike])
+            counts[alike] = len(others) - np.isin(players[0, alike], others)
+        return counts
 
 
 def _left_over(scores: Floats, units: int) -> Floats:

@@ -1,8 +1,10 @@
-"""Ways to give the treated units' roles to other rows."""
+"""Ways to give the treated clusters' places to others. Without cluster=, each row is one."""
 
 import itertools
 import math
 from collections import Counter
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +15,14 @@ SAMPLED_ASSIGNMENTS = 199
 _TRIES = 20
 
 
-def choose_assignments(count: int, roles: list[bytes], limit: int | None, seed: int) -> list[Ints]:
+class Drawn(NamedTuple):
+    """`is_sample` says that there are more ways than these."""
+
+    ways: list[Ints]
+    is_sample: bool
+
+
+def choose_assignments(count: int, roles: list[Hashable], limit: int | None, seed: int) -> Drawn:
     """Every distinct way to give `count` rows the treated units' roles, or a sample of `limit`."""
     cohorts = _cohorts(roles)
     total = math.perm(count, len(roles)) // math.prod(math.factorial(len(one)) for one in cohorts)
@@ -21,17 +30,18 @@ def choose_assignments(count: int, roles: list[bytes], limit: int | None, seed: 
         limit = total if len(roles) == 1 else SAMPLED_ASSIGNMENTS
     if total <= limit:
         order = np.argsort(np.concatenate(cohorts))
-        return [np.array(way)[order] for way in _all_ways(range(count), list(map(len, cohorts)))]
+        ways = _all_ways(range(count), list(map(len, cohorts)))
+        return Drawn([np.array(way)[order] for way in ways], False)
     generator, found = np.random.default_rng(seed), dict[tuple[int, ...], Ints]()
     while len(found) < limit:
         chosen = generator.choice(count, len(roles), replace=False)
         found[_key(chosen, cohorts)] = chosen
-    return list(found.values())
+    return Drawn(list(found.values()), True)
 
 
 def other_assignments(
-    able: Mask, roles: list[bytes], real: Ints, limit: int | None, seed: int
-) -> list[Ints]:
+    able: Mask, roles: list[Hashable], real: Ints, limit: int | None, seed: int
+) -> Drawn:
     """Assignments other than the `real` one, in which each role goes to a row `able` to play it.
 
     `able` is roles by rows.
@@ -39,14 +49,16 @@ def other_assignments(
     cohorts, limit = _cohorts(roles), limit or SAMPLED_ASSIGNMENTS
     if (able == able[0]).all():
         rows = np.flatnonzero(able[0])
-        ways = [rows[way] for way in choose_assignments(len(rows), roles, limit + 1, seed)]
+        ways, is_sample = choose_assignments(len(rows), roles, limit + 1, seed)
+        ways = [rows[way] for way in ways]
     else:
         ways = _sample_able(able, cohorts, limit + 1, np.random.default_rng(seed))
+        is_sample = len(ways) > limit
     own = _key(real.copy(), cohorts)
-    return [way for way in ways if tuple(way.tolist()) != own][:limit]
+    return Drawn([way for way in ways if tuple(way.tolist()) != own][:limit], is_sample)
 
 
-def _cohorts(roles: list[bytes]) -> list[list[int]]:
+def _cohorts(roles: list[Hashable]) -> list[list[int]]:
     return [[slot for slot, other in enumerate(roles) if other == one] for one in Counter(roles)]
 
 

@@ -1,6 +1,8 @@
 """From estimates and a sample of their possible errors to intervals and p-values that agree.
 
 `errors` has a row for each placebo and a column for each estimate, with NaN where there is none.
+Placebos that share a stand-in say less than their number. `worth` then says, by estimate, how many
+independent ones they amount to.
 """
 
 import math
@@ -38,20 +40,30 @@ def standard_errors(errors: Floats) -> Floats:
     return np.sqrt(means_of_seen(errors.T**2))
 
 
-def half_widths(errors: Floats, alpha: float) -> Floats:
-    counts = _counts(errors)
+def effective_counts(errors: Floats, worth: Floats | float = np.inf) -> Floats:
+    return np.minimum(_counts(errors), worth)
+
+
+def half_widths(errors: Floats, alpha: float, worth: Floats | float = np.inf) -> Floats:
+    counts = effective_counts(errors, worth)
     by_t = stdtrit(counts / 2, 1 - alpha / 2) * standard_errors(errors)
     found = np.where(counts >= ENOUGH_TO_RANK, order_statistics(_TIE * np.abs(errors), alpha), by_t)
     return np.where(counts > 0, found, np.inf)
 
 
-def pvalues(estimates: Floats, errors: Floats, alternative: str = "two-sided") -> Floats:
+def pvalues(
+    estimates: Floats,
+    errors: Floats,
+    alternative: str = "two-sided",
+    worth: Floats | float = np.inf,
+) -> Floats:
     side = SIDES[alternative]
-    counts, sizes, others = _counts(errors), side(estimates), side(errors)
-    by_rank = (1 + np.sum(np.maximum(_TIE * others, others / _TIE) >= sizes, axis=0)) / (1 + counts)
+    counts, sizes, others = effective_counts(errors, worth), side(estimates), side(errors)
+    above = np.sum(np.maximum(_TIE * others, others / _TIE) >= sizes, axis=0)
+    by_rank = (1 + above) / (1 + _counts(errors))
     tails = 2 if alternative == "two-sided" else 1
     by_t = tails * stdtr(counts / 2, -sizes / standard_errors(errors))
-    found = np.where((counts >= ENOUGH_TO_RANK) | (counts == 0), by_rank, by_t)
+    found = np.where(counts >= ENOUGH_TO_RANK, by_rank, np.where(counts > 0, by_t, 1.0))
     return np.where(np.isnan(estimates), np.nan, found)
 
 
@@ -63,33 +75,35 @@ def order_statistics(sizes: Floats, alpha: float) -> Floats:
     return np.where(np.isnan(found), np.inf, found)
 
 
-def band(estimates: Floats, errors: Floats, alpha: float) -> tuple[Floats, Floats]:
+def band(
+    estimates: Floats, errors: Floats, alpha: float, worth: Floats | float = np.inf
+) -> tuple[Floats, Floats]:
     """Half-widths that hold for all the estimates at once, and the p-values that go with them.
 
     Each placebo's largest error is ranked, after dividing by the others' typical error there.
     """
-    half, single = half_widths(errors, alpha), pvalues(estimates, errors)
+    half, single = half_widths(errors, alpha, worth), pvalues(estimates, errors, worth=worth)
     sizes, counts = np.abs(errors), _counts(errors)
     totals = np.nansum(sizes, axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         typical, others = totals / counts, (totals - sizes) / (counts - 1)
         largest = np.fmax.reduce(sizes / np.maximum(others, 1e-9 * typical), axis=1)
         largest, scores = largest[~np.isnan(largest), None], np.abs(estimates) / typical
-    if len(largest) >= ENOUGH_TO_RANK:
+    count = float(np.min(np.where(counts > 0, worth, np.inf), initial=len(largest)))
+    if count >= ENOUGH_TO_RANK:
         reach, joint = half_widths(largest, alpha), pvalues(scores, largest)
-    elif len(largest) > 2:
-        reach, joint = _lognormal(scores, np.log(largest), alpha)
+    elif count > 2:
+        reach, joint = _lognormal(scores, np.log(largest), alpha, count)
     else:  # Bonferroni's correction is all that is left.
         steps = int(np.count_nonzero(counts)) or 1
-        return half_widths(errors, alpha / steps), np.minimum(steps * single, 1)
+        return half_widths(errors, alpha / steps, worth), np.minimum(steps * single, 1)
     return np.fmax(half, reach * typical), np.where(
         np.isnan(joint), single, np.maximum(single, joint)
     )
 
 
-def _lognormal(scores: Floats, logs: Floats, alpha: float) -> tuple[Floats, Floats]:
+def _lognormal(scores: Floats, logs: Floats, alpha: float, count: float) -> tuple[Floats, Floats]:
     """A largest error is never near zero, so it is its logarithm that is close to normal."""
-    count = len(logs)
     spread = np.maximum(logs.std(ddof=1) * np.sqrt(1 + 1 / count), 1e-9)
     with np.errstate(divide="ignore"):
         tails = stdtr(count - 1, (logs.mean() - np.log(scores)) / spread)

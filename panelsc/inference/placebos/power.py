@@ -13,18 +13,22 @@ from panelsc.inference.placebos import calibration
 
 @dataclass(frozen=True, eq=False)
 class PowerCurve:
-    """From the placebos' sorted errors for the ATT. The real error is like one of them."""
+    """From the placebos' sorted errors for the ATT. The real error is like one of them.
+
+    `count` is how many independent placebos they amount to.
+    """
 
     errors: Floats
     alpha: float
+    count: float
 
     @cached_property
     def _half(self) -> float:
-        return float(calibration.half_widths(self.errors[:, None], self.alpha)[0])
+        return float(calibration.half_widths(self.errors[:, None], self.alpha, self.count)[0])
 
     @property
     def _by_rank(self) -> bool:
-        return len(self.errors) >= calibration.ENOUGH_TO_RANK
+        return self.count >= calibration.ENOUGH_TO_RANK
 
     def __call__(self, effects: Floats) -> Floats:
         errors, half = self.errors, self._half
@@ -33,7 +37,7 @@ class PowerCurve:
             missed = errors.searchsorted(highest, "right") - errors.searchsorted(lowest)
             return 1 - missed / len(errors)
         se = calibration.standard_errors(errors[:, None])[0]
-        freedom, shifts, limit = len(errors) / 2, np.abs(effects) / se, half / se
+        freedom, shifts, limit = self.count / 2, np.abs(effects) / se, half / se
         # SciPy gives NaN for a tail that is far below rounding error.
         upper, lower = (np.nan_to_num(nctdtr(freedom, shifts, end)) for end in (limit, -limit))
         return 1 - upper + lower

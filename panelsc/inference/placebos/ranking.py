@@ -22,12 +22,16 @@ _TIE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """Arrays over the treated unit, which comes first, and its placebos."""
+    """Arrays over the treated unit, which comes first, and its placebos.
+
+    `t_count` is the number of placebos behind a p-value that comes from Student's t.
+    """
 
     statistics: Floats
     kept: Mask
     pvalue: float
     pvalues: Floats
+    t_count: float | None = None
 
 
 def choose_statistic(actual: Effects, asked: str | None) -> str:

@@ -1,6 +1,6 @@
-"""How hard each unit is to predict, judged from the fit periods before any treatment.
+"""How hard each unit or cluster is to predict, judged from the fit periods before any treatment.
 
-Every unit is measured alike and no later outcome is read, so scaled errors stay exchangeable.
+Every one is measured alike and no later outcome is read, so scaled errors stay exchangeable.
 """
 
 import numpy as np
@@ -10,29 +10,36 @@ from panelsc.study.design import Design
 from panelsc.study.effects import ROUNDING
 
 
-def early_periods(design: Design) -> Mask:
-    return design.fit_cells[0] & (design.periods < design.roles.starts.min())
+def rounding_of(outcomes: Floats) -> float:
+    seen = outcomes[~np.isnan(outcomes)]
+    return ROUNDING * float(np.median(np.abs(seen))) if seen.size else 0.0
 
 
 def volatility(design: Design) -> Floats:
     """By row: the size of its changes, beyond each period's median change."""
-    outcomes = design.outcomes[:, early_periods(design)]
-    return _relative(_apart(np.diff(outcomes), outcomes))
+    outcomes = design.outcomes[:, design.early_periods]
+    return apartness(np.diff(outcomes), np.diff(outcomes), rounding_of(outcomes))
 
 
-def remoteness(design: Design) -> Floats:
-    """By row: its distance from each period's median outcome."""
-    outcomes = design.outcomes[:, early_periods(design)]
-    return _relative(_apart(outcomes, outcomes))
+def apartness(paths: Floats, peers: Floats, rounding: float) -> Floats:
+    """Each path's distance from the peers' median in each period, over a typical peer's."""
+    known = ~np.isnan(peers).all(axis=0)
+    if not known.any():
+        return np.zeros(len(paths))
+    middle = (np.nanmedian if np.isnan(peers).any() else np.median)(peers[:, known], axis=0)
+    sizes, usual = (
+        root(means_of_seen((one[:, known] - middle) ** 2), rounding) for one in (paths, peers)
+    )
+    return relative(sizes, usual)
 
 
 def misfit(design: Design, gaps: Floats, rounding: Floats) -> Floats:
-    """By fit and treated unit: the size of its gaps, the recent ones counting most.
+    """By fit and path: the size of its gaps, the recent ones counting most.
 
-    `gaps` is (fits, treated units, periods), and each fit has its level of `rounding` error.
+    `gaps` is (fits, paths, periods), and each fit has its level of `rounding` error.
     """
     early, weights = _recency(design)
-    return _relative(_root(means_of_seen(gaps[..., early] ** 2, weights), rounding))
+    return relative(root(means_of_seen(gaps[..., early] ** 2, weights), rounding[:, None]))
 
 
 def misfit_elsewhere(design: Design, gaps: Floats, rounding: Floats) -> Floats:
@@ -44,8 +51,32 @@ def misfit_elsewhere(design: Design, gaps: Floats, rounding: Floats) -> Floats:
     squares, counts = _sums_of_others(squares), _sums_of_others(counts)
     means = np.moveaxis(squares / np.where(counts > 0, counts, np.nan), -1, 0)
     for period, one in zip(np.flatnonzero(early), means, strict=True):
-        found[..., period] = _relative(_root(one, rounding))
+        found[..., period] = relative(root(one, rounding[:, None]))
     return found
+
+
+def root(squares: Floats, rounding: Floats | float) -> Floats:
+    sizes = np.sqrt(squares)
+    return np.where(sizes <= rounding, 0, sizes)
+
+
+def relative(sizes: Floats, usual: Floats | None = None) -> Floats:
+    """Over the median, or the mean if that is zero. A size that holes hide counts as typical."""
+    usual = sizes if usual is None else usual
+    known = usual[~np.isnan(usual)]
+    if not known.any():
+        return np.zeros(sizes.shape)
+    return np.nan_to_num(sizes / (np.median(known) or known.mean()), nan=1.0)
+
+
+def recency_weights(count: int) -> Floats:
+    """They halve four times from the last period to the first."""
+    return 0.5 ** (4 * np.arange(count)[::-1] / count)
+
+
+def _recency(design: Design) -> tuple[Mask, Floats]:
+    early = design.early_periods
+    return early, recency_weights(int(early.sum()))
 
 
 def _sums_of_others(values: Floats) -> Floats:
@@ -54,30 +85,3 @@ def _sums_of_others(values: Floats) -> Floats:
     sums[..., 1:] = values[..., :-1].cumsum(axis=-1)
     sums[..., :-1] += values[..., :0:-1].cumsum(axis=-1)[..., ::-1]
     return sums
-
-
-def _recency(design: Design) -> tuple[Mask, Floats]:
-    early = early_periods(design)
-    return early, 0.5 ** (4 * np.arange(early.sum())[::-1] / early.sum())
-
-
-def _root(squares: Floats, rounding: Floats) -> Floats:
-    sizes = np.sqrt(squares)
-    return np.where(sizes <= rounding[:, None], 0, sizes)
-
-
-def _apart(values: Floats, outcomes: Floats) -> Floats:
-    values = values[:, ~np.isnan(values).all(axis=0)]
-    if not values.size:
-        return np.zeros(len(values))
-    middle = (np.nanmedian if np.isnan(values).any() else np.median)(values, axis=0)
-    sizes = np.sqrt(means_of_seen((values - middle) ** 2))
-    return np.where(sizes <= ROUNDING * np.nanmedian(np.abs(outcomes)), 0, sizes)
-
-
-def _relative(sizes: Floats) -> Floats:
-    """Over the median, or the mean if that is zero. A size that holes hide counts as typical."""
-    known = sizes[~np.isnan(sizes)]
-    if not known.any():
-        return np.zeros(sizes.shape)
-    return np.nan_to_num(sizes / (np.median(known) or known.mean()), nan=1.0)

@@ -11,6 +11,7 @@ from panelsc.fitting.declarations import ellipsoid_penalty
 from panelsc.inference.bounds import UnitBounds, bound_units, breakdown_radius
 from panelsc.options import check_alpha, check_choice, check_positive
 from panelsc.report.docstrings import draws_on_axes
+from panelsc.results.analyses.notes import note_on_ignored_clusters
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.study import FittedStudy
 from panelsc.text import interval, number
@@ -114,7 +115,8 @@ class WorstCaseBounds(TableDisplay):
             f"For the worst-case bounds, {holes} missing donor cells were filled from a low-rank "
             "fit, so their coverage is approximate."
         )
-        return (note,) if holes else ()
+        ignored = note_on_ignored_clusters(self._study, "the worst-case bounds")
+        return (*[note] * bool(holes), *ignored.values())
 
     @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -9,8 +9,10 @@ import pandas as pd
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
 from panelsc.inference.conformal import ConformalTest, Shuffles
+from panelsc.results.analyses.notes import note_on_ignored_clusters
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.study import FittedStudy
+from panelsc.text import p_equals
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +64,8 @@ class ConformalPValues(TableDisplay):
     ) -> "ConformalPValues":
         study.warn_of_refits(remarks)
         pvalues = pd.Series(found[:-1], study.steps[study.timeline.post], name="pvalue")
-        return cls(float(found[-1]), pvalues, tuple(remarks.values()))
+        notes = remarks | note_on_ignored_clusters(study, "the conformal test")
+        return cls(float(found[-1]), pvalues, tuple(notes.values()))
 
     @property
     def pvalues(self) -> pd.Series:
@@ -70,5 +73,5 @@ class ConformalPValues(TableDisplay):
         return self._pvalues.copy()
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
-        heading = [f"Conformal test: joint p = {self.pvalue:.4g}", f"Null: {self.null}"]
+        heading = [f"Conformal test: joint {p_equals(self.pvalue)}", f"Null: {self.null}"]
         return heading, self._pvalues.to_frame(), list(self.notes)

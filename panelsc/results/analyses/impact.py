@@ -10,10 +10,10 @@ import pandas as pd
 
 from panelsc.arrays import Floats, Mask
 from panelsc.errors import PanelSCError, show, warn
-from panelsc.inference.placebos.adaptive import AdaptiveTest
+from panelsc.inference.placebos.adaptive import AdaptiveTest, Contrast
 from panelsc.options import check_choice, check_flag, is_whole
 from panelsc.report.docstrings import draws_on_axes
-from panelsc.results.analyses.interval import placebo_notes
+from panelsc.results.analyses.notes import placebo_notes
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
@@ -70,20 +70,22 @@ class Impact(TableDisplay):
         placebos = cache.usual(options)
         test = cache.test(placebos)
         test.check_alpha(alpha)
-        mean = _limits(test, Average.like_att(design, cells), alpha)
-        window, total = Average.over(design, cells), _total(study, test, cells, alpha)
-        share = percent(study, window, mean if base else _limits(test, window, alpha), base)
+        estimate = test.contrast(Average.like_att(design, cells))
+        mean = _limits(estimate, alpha)
+        times, steps = design.event_times, study.timeline.path.labels
+        reached = np.isin(steps, times[cells])
+        running = [_total(study, test, cells & (times <= time), alpha) for time in steps[reached]]
+        window, total = Average.over(design, cells), running[-1]
+        by_cell = total / window.total_weight(~np.isnan(study.gaps))
+        share = percent(study, window, mean if base else by_cell, base)
         if np.isnan(share[0]):
             notes.append(
                 "The percent effect has no meaning here: it needs a positive counterfactual, "
                 "or a plain logarithm."
             )
         table = pd.DataFrame([mean, total, share], ["mean", "total", "percent"], _COLUMNS)
-        times, steps = design.event_times, study.timeline.path.labels
-        reached = np.isin(steps, times[cells])
-        running = [_total(study, test, cells & (times <= time), alpha) for time in steps[reached]]
         cumulative = pd.DataFrame(running, study.steps[reached], _COLUMNS)
-        notes += placebo_notes(placebos).values()
+        notes += placebo_notes(placebos, estimate).values()
         return cls(study, table, cumulative, span, alpha, base is not None, tuple(notes))
 
     @property
@@ -157,8 +159,7 @@ def _log_base(study: FittedStudy, logged: bool | None) -> tuple[float | None, li
     return None, []
 
 
-def _limits(test: AdaptiveTest, average: Average, alpha: float) -> Floats:
-    contrast = test.contrast(average)
+def _limits(contrast: Contrast, alpha: float) -> Floats:
     limits = contrast.limits(alpha)
     return np.concatenate([contrast.estimates, limits.lower, limits.upper])
 
@@ -166,7 +167,7 @@ def _limits(test: AdaptiveTest, average: Average, alpha: float) -> Floats:
 def _total(study: FittedStudy, test: AdaptiveTest, cells: Mask, alpha: float) -> Floats:
     """The sum of weight times gap, with its limits."""
     window = Average.over(study.design, cells)
-    return window.total_weight(~np.isnan(study.gaps)) * _limits(test, window, alpha)
+    return window.total_weight(~np.isnan(study.gaps)) * _limits(test.contrast(window), alpha)
 
 
 def _window(study: FittedStudy, ends: tuple[Any, Any], by: str | None) -> tuple[Mask, str]:

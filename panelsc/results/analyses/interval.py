@@ -1,27 +1,27 @@
 """Confidence intervals for the effect, by any method, with labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from panelsc.arrays import Mask
+from panelsc.arrays import Mask, means_of_seen
 from panelsc.inference.conformal import ConformalTest
 from panelsc.inference.fixed_jackknife import fixed_jackknife_errors
 from panelsc.inference.intervals import Limits, estimates
 from panelsc.inference.jackknife_plus import jackknife_plus_limits
-from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK
 from panelsc.inference.placebos.limits import placebo_errors, placebo_limits
-from panelsc.inference.placebos.runs import Placebos
 from panelsc.inference.prediction import prediction_limits
 from panelsc.inference.resampling import bootstrap_errors, jackknife_errors
 from panelsc.report.docstrings import draws_on_axes
+from panelsc.report.paths import Paths
+from panelsc.results.analyses import notes
 from panelsc.results.analyses.posterior import Posterior
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
-from panelsc.text import interval, level, number
+from panelsc.text import interval, level, number, p_equals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +32,8 @@ _STATIONARY = "the effect is the stated one, and the residuals are stationary ov
 NULLS = {
     "adaptive": f"the effect is the stated one, and {_EXCHANGEABLE}, once each is scaled by how "
     "hard it is to predict",
+    "spread": "the mean effect in a population is the stated one, and the treated units are a "
+    "random sample of it",
     "placebo": f"the effect is the stated one, and {_EXCHANGEABLE}",
     "placebo_scaled": f"the effect is the stated one, and {_EXCHANGEABLE} up to scale",
     "placebo_se": f"the effect is the stated one, its estimate is normal, and {_EXCHANGEABLE}",
@@ -45,6 +47,15 @@ NULLS = {
     "distribution stay as they were before treatment",
     "posterior": "none: this is a credible interval, which holds if the model and its priors do",
 }
+# These rescale placebo errors, and have bands and intervals before treatment.
+RESCALED = ("adaptive", "spread")
+_IGNORING_CLUSTERS = (
+    "jackknife_plus",
+    "jackknife_plus_conservative",
+    "conformal",
+    "prediction",
+    "posterior",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,20 +98,32 @@ class Interval(TableDisplay):
         draws: int = 200,
     ) -> "Interval":
         key = ("limits", alpha, method, simultaneous, draws, *options.key)
-        if method == "adaptive":
-            return cache.remember(key, lambda: cls._adaptive(cache, alpha, simultaneous, options))
+        if method in RESCALED:
+            return cache.remember(
+                key, lambda: cls._rescaled(cache, method, alpha, simultaneous, options)
+            )
         return cache.remember(key, lambda: cls._other(cache, method, alpha, draws, options))
 
     @classmethod
-    def _adaptive(
-        cls, cache: PlaceboCache, alpha: float, simultaneous: bool, options: PlaceboOptions
+    def _rescaled(
+        cls,
+        cache: PlaceboCache,
+        method: str,
+        alpha: float,
+        simultaneous: bool,
+        options: PlaceboOptions,
     ) -> "Interval":
         placebos = cache.usual(options)
-        test = cache.test(placebos)
+        test = replace(cache.test(placebos), by_spread=method == "spread")
         test.check_alpha(alpha)
-        after, before = (one.limits(alpha, simultaneous) for one in (test.after(), test.before()))
-        limits = after.then(test.att().limits(alpha), placebo_notes(placebos))
-        return cls(cache.study, limits, "adaptive", alpha, simultaneous, before)
+        after, before = (one.limits(alpha, simultaneous) for one in (test.after, test.before))
+        att = test.att.limits(alpha)
+        assert att.pvalues is not None
+        remarks = notes.placebo_notes(placebos, test.att) | notes.note_on_steps(
+            test.att, test.after
+        )
+        remarks |= notes.note_on_seed(placebos, test.att, float(att.pvalues[0]), alpha)
+        return cls(cache.study, after.then(att, remarks), method, alpha, simultaneous, before)
 
     @classmethod
     def _other(
@@ -136,6 +159,11 @@ class Interval(TableDisplay):
             limits = Posterior.compute(study, alpha).effect_limits()
         if not method.startswith("placebo"):  # The placebos have given their own warnings.
             study.warn_of_refits(limits.remarks)
+        if method == "conformal":
+            limits = replace(limits, remarks={**limits.remarks, **_note_on_estimate(study, limits)})
+        if method in _IGNORING_CLUSTERS:
+            note = notes.note_on_ignored_clusters(study, f"the {method} interval")
+            limits = replace(limits, remarks={**limits.remarks, **note})
         return cls(study, limits, method, alpha)
 
     @property
@@ -168,7 +196,7 @@ class Interval(TableDisplay):
 
     @property
     def pre_table(self) -> pd.DataFrame | None:
-        """The same for the gaps before treatment. None but for the default method."""
+        """The same for the gaps before treatment. None but for "adaptive" and "spread"."""
         return None if self._before is None else self._table(self._before, self._study.timeline.pre)
 
     @property
@@ -193,14 +221,18 @@ class Interval(TableDisplay):
                 limits[steps] = table[["lower", "upper"]]
         kind = "band for the whole path" if self.simultaneous else "interval"
         name = f"{level(self.alpha)} {kind} ({self.method})"
-        study = self._study
-        return plot_event_study(
-            study.paths, timeline.path.labels, limits, study.unit_counts, name, ax
-        )
+        counts = self._study.unit_counts
+        return plot_event_study(self._paths, timeline.path.labels, limits, counts, name, ax)
+
+    @property
+    def _paths(self) -> Paths:
+        """Those of the fit that the limits belong to."""
+        paths, gaps = self._study.paths, self._limits.gaps
+        return paths if gaps is None else paths._replace(counterfactual=paths.observed - gaps)
 
     def _table(self, limits: Limits, steps: Mask) -> pd.DataFrame:
         study, found = self._study, (limits.lower, limits.upper, limits.errors, limits.pvalues)
-        columns = {"effect": study.effects.gaps[steps]}
+        columns = {"effect": self._paths.gaps[steps]}
         for name, values in zip(("lower", "upper", "se", "pvalue"), found, strict=True):
             if values is not None:
                 columns[name] = values[: steps.sum()]
@@ -209,22 +241,26 @@ class Interval(TableDisplay):
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         heading = f"{level(self.alpha)} interval for the ATT: {interval(self.att)}"
-        if self.method == "adaptive":
-            heading += f", with standard error {number(self.se)} and p = {self.pvalue:.4g}"
+        if self.method in RESCALED and self.pvalue is not None:
+            heading += f", with standard error {number(self.se)} and {p_equals(self.pvalue)}"
         method = self.method + (", with a band for the whole path" if self.simultaneous else "")
         return [heading, f"Method: {method}", f"Null: {self.null}"], self.table, list(self.notes)
 
 
-def placebo_notes(placebos: Placebos) -> dict[str, str]:
-    """What a reader of anything made from the adaptive test should know."""
-    count = len(placebos.runs)
-    return placebos.remarks | (
-        {"few_placebos": few_placebos(count)} if count < ENOUGH_TO_RANK else {}
-    )
-
-
-def few_placebos(count: int) -> str:
-    return (
-        f"With only {count} placebo{'s' * (count != 1)}, the interval and its p-value come from "
-        f"Student's t on {count / 2:g} degrees of freedom, which is an approximation."
-    )
+def _note_on_estimate(study: FittedStudy, limits: Limits) -> dict[str, str]:
+    """If the conformal limits are not those of the study's own estimate, or leave it out."""
+    post, found = study.timeline.post, {}
+    centre = estimates(study.effects, post)
+    if limits.gaps is not None:
+        centre = np.append(limits.gaps[post], means_of_seen(limits.gaps[post]))
+        found["mean_fitted"] = (
+            "The conformal test fits the treated units' mean as one unit. These effects and limits "
+            f"are of that fit, whose ATT is {number(centre[-1])}, and not "
+            f"{number(study.effects.att)}."
+        )
+    if ((centre < limits.lower) | (centre > limits.upper)).any():
+        found["estimate_outside"] = (
+            "The conformal test refits on the treated periods too, and here it rejects some of the "
+            "estimates themselves. Their limits do not hold them; prefer the default interval."
+        )
+    return found

@@ -1,4 +1,4 @@
-"""Refits that each drop one donor."""
+"""Refits that each drop one donor, or one cluster of donors."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from panelsc.arrays import Ints
+from panelsc.arrays import Floats, Ints
 from panelsc.data.build import build_panel
 from panelsc.errors import PanelSCError
 from panelsc.fitting.declarations import with_study_defaults
@@ -22,9 +22,24 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _with(study: FittedStudy, row: int) -> Ints:
+    """The donors in a row's cluster. To drop a treated unit would change what is estimated."""
+    clusters = study.design.clusters
+    rows = clusters.members[clusters.of_row[row]]
+    return rows[rows < study.design.n_donors]
+
+
+def _totals(study: FittedStudy, weights: Floats, rows: Ints) -> Floats:
+    """The sum of the donors' weights in each row's cluster."""
+    design, by_row = study.design, np.zeros(len(study.design.units))
+    by_row[study.donor_rows] = weights
+    by_row[design.n_donors :] = 0
+    return design.clusters.sum_rows(by_row, 0)[design.clusters.of_row[rows]]
+
+
 def _refit_without(study: FittedStudy, row: int) -> Refit:
-    """The user's specification without one donor. Its periods are among the real study's."""
-    specification = study.panel.specification.without_unit(int(study.design.units[row]))
+    """The user's specification without a donor's cluster. Its periods are among the real ones."""
+    specification = study.panel.specification.without_units(study.design.units[_with(study, row)])
     estimator, panel = with_study_defaults(study.chosen, build_panel(specification))
     found, cells = refit(estimator, panel), np.full(study.design.treated.shape, np.nan)
     real, own = study.design, panel.design
@@ -37,6 +52,8 @@ def _refit_without(study: FittedStudy, row: int) -> Refit:
 @dataclass(frozen=True, eq=False, repr=False)
 class LeaveOneOut(TableDisplay):
     """Refits without one donor, labelled with that donor, the heaviest first.
+
+    Under cluster=, each refit drops all the donors of one cluster.
 
     Attributes
     ----------
@@ -57,14 +74,13 @@ class LeaveOneOut(TableDisplay):
     @classmethod
     def run(cls, study: FittedStudy, min_weight: float, n_jobs: int | None) -> "LeaveOneOut":
         design, weights = study.design, study.weights
-        if design.n_donors < 2:
-            raise PanelSCError("leave_one_out needs at least two donors.")
-        rows = study.donor_rows
-        # A borrowed donor is a treated unit too, and to drop it would change what is estimated.
-        dropped = rows[rows < design.n_donors]
-        dropped = dropped[np.argsort(design.units[dropped])]
+        rows = study.donor_rows[study.donor_rows < design.n_donors]
+        dropped = rows[np.unique(design.roles.clusters[design.units[rows]], return_index=True)[1]]
+        if len(dropped) < 2:
+            what = "donors" if design.clusters.are_units else "clusters of donors"
+            raise PanelSCError(f"leave_one_out needs at least two {what}.")
         if weights is not None:
-            sizes = np.abs(weights[rows.searchsorted(dropped)])
+            sizes = _totals(study, np.abs(weights), dropped)
             dropped = dropped[np.argsort(-sizes, kind="stable")[: np.sum(sizes > min_weight)]]
         if not len(dropped):
             raise PanelSCError(f"No donor has a weight above min_weight={min_weight:g}.")
@@ -79,10 +95,10 @@ class LeaveOneOut(TableDisplay):
         """The dropped donor's weight in the full fit, and the ATT and fit without it."""
         columns = {}
         if (weights := self._study.weights) is not None:
-            columns["weight"] = weights[self._study.donor_rows.searchsorted(self._dropped)]
+            columns["weight"] = _totals(self._study, weights, self._dropped)
         for name in ("att", "pre_rmspe", "post_rmspe"):
             columns[name] = np.array([getattr(effects, name) for effects in self._effects])
-        return pd.DataFrame(columns, index=self._study.panel.donors[self._dropped])
+        return pd.DataFrame(columns, index=self._study.panel.cluster_labels(self._dropped))
 
     @property
     def gaps(self) -> pd.DataFrame:
@@ -112,5 +128,5 @@ class LeaveOneOut(TableDisplay):
 
     def _paths(self, name: str) -> pd.DataFrame:
         paths = np.column_stack([getattr(effects, name) for effects in self._effects])
-        donors = self._study.panel.donors[self._dropped]
+        donors = self._study.panel.cluster_labels(self._dropped)
         return pd.DataFrame(paths, index=self._study.steps, columns=donors)

@@ -8,7 +8,6 @@ import pandas as pd
 
 from panelsc.errors import PanelSCError
 from panelsc.fitting.declarations import placebo_statistic
-from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK
 from panelsc.inference.placebos.ranking import (
     STATISTICS,
     STUDENTISED,
@@ -20,11 +19,12 @@ from panelsc.inference.placebos.ranking import (
 from panelsc.inference.placebos.runs import PlaceboRun, Placebos
 from panelsc.options import check_choice
 from panelsc.report.docstrings import draws_on_axes
-from panelsc.results.analyses.interval import few_placebos
+from panelsc.results.analyses.notes import few_placebos
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
 from panelsc.study.effects import Effects
+from panelsc.text import p_equals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +35,7 @@ class PlaceboTest(TableDisplay):
     """The real effect ranked among those of units that were only said to be treated.
 
     p = (1 + placebos at least as extreme) / (1 + placebos). For "studentised_att" with fewer than
-    19 placebos it comes from Student's t instead.
+    19 placebos, or as good as that, it comes from Student's t instead.
 
     Attributes
     ----------
@@ -68,10 +68,11 @@ class PlaceboTest(TableDisplay):
         include_treated: bool = False,
         draw_from: str | None = None,
     ) -> "PlaceboTest":
-        study, several = cache.study, len(cache.study.design.roles) > 1
-        draw_from = ("all" if several else "donors") if draw_from is None else draw_from
+        study, several = cache.study, cache.study.design.clusters.n_treated > 1
+        usual = "all" if several else "donors"
+        draw_from = usual if draw_from is None else draw_from
         check_choice("draw_from", draw_from, ("donors", "all"))
-        if statistic is None and several and draw_from == "all":
+        if statistic is None and len(study.design.roles) > 1 and draw_from == usual:
             statistic = STUDENTISED
         elif statistic == STUDENTISED and several and draw_from == "donors":
             raise PanelSCError(
@@ -153,7 +154,8 @@ class PlaceboTest(TableDisplay):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the p-value should know."""
-        notes = [few_placebos(self.n_placebos)] if self._is_approximate else []
+        count = self._ranking.t_count
+        notes = [] if count is None else [few_placebos(self.n_placebos, count)]
         if self.statistic == "post_rmspe" and self._study.effects.fits_perfectly:
             notes.append(
                 "The pre-period fit is perfect, so placebos are ranked by post-period RMSPE and "
@@ -186,7 +188,7 @@ class PlaceboTest(TableDisplay):
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         name = "Adaptive test" if self.statistic == STUDENTISED else "Abadie's placebo test"
         heading = (
-            f"{name}: p = {self.pvalue:.4g} ({self.alternative}, by the "
+            f"{name}: {p_equals(self.pvalue)} ({self.alternative}, by the "
             f"{STATISTICS[self.statistic]}), with {self.n_placebos} placebos"
         )
         if not self._is_approximate:
@@ -195,7 +197,7 @@ class PlaceboTest(TableDisplay):
 
     @property
     def _is_approximate(self) -> bool:
-        return self.statistic == STUDENTISED and self.n_placebos < ENOUGH_TO_RANK
+        return self._ranking.t_count is not None
 
     @property
     def _effects(self) -> list[Effects]:
@@ -203,9 +205,14 @@ class PlaceboTest(TableDisplay):
 
     @property
     def _labels(self) -> pd.Index:
-        """Unit labels; with several treated units, a tuple of labels for each assignment."""
-        units, design = self._study.panel.row_labels, self._study.design
-        rows = [np.arange(design.n_donors, len(units)), *(run.stand_ins for run in self._runs)]
-        if len(design.roles) == 1:
-            return units[np.concatenate(rows)]
-        return pd.Index([tuple(units[one]) for one in rows], name=units.name, tupleize_cols=False)
+        """Of units, or of clusters. If several are treated, a tuple for each assignment."""
+        panel, design = self._study.panel, self._study.design
+        rows = [
+            np.arange(design.n_donors, len(design.units)),
+            *(run.stand_ins for run in self._runs),
+        ]
+        if design.clusters.n_treated == 1:
+            return panel.cluster_labels(np.array([one[0] for one in rows]))
+        labels = panel.cluster_labels(np.arange(len(design.units)))
+        sets = [tuple(dict.fromkeys(labels[one])) for one in rows]
+        return pd.Index(sets, name=labels.name, tupleize_cols=False)

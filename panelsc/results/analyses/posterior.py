@@ -13,6 +13,7 @@ from panelsc.inference.intervals import Limits
 from panelsc.inference.posterior import in_fit_order, joint_draws, summarise
 from panelsc.options import check_alpha
 from panelsc.report.docstrings import draws_on_axes
+from panelsc.results.analyses.notes import note_on_ignored_clusters
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.study import FittedStudy
 from panelsc.text import interval, level
@@ -89,6 +90,11 @@ class Posterior(TableDisplay):
             return None
         return (self._study.observed_mean - sums.iloc[:, -1]).rename("att")
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the intervals should know."""
+        return tuple(note_on_ignored_clusters(self._study, "the posterior interval").values())
+
     def effect_limits(self) -> Limits:
         """The same intervals for the effects. ``conf_int(method="posterior")`` labels them.
 
@@ -121,7 +127,7 @@ class Posterior(TableDisplay):
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         heading = f"{level(self.alpha)} posterior interval for the ATT: {interval(self.att)}"
-        return [heading, "The untreated outcome:"], self.table, []
+        return [heading, "The untreated outcome:"], self.table, list(self.notes)
 
     def _sums(self) -> pd.DataFrame | None:
         draws = joint_draws(self._study.fit)

@@ -9,7 +9,7 @@ import pandas as pd
 from panelsc.errors import PanelSCError
 from panelsc.inference.placebos.power import PowerCurve
 from panelsc.report.docstrings import draws_on_axes
-from panelsc.results.analyses.interval import placebo_notes
+from panelsc.results.analyses.notes import placebo_notes
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
@@ -54,8 +54,8 @@ class Power(TableDisplay):
         placebos = cache.usual(options)
         test = cache.test(placebos)
         test.check_alpha(alpha)
-        errors, notes = test.att().errors[:, 0], tuple(placebo_notes(placebos).values())
-        curve = PowerCurve(np.sort(errors[~np.isnan(errors)]), alpha)
+        errors, notes = test.att.errors[:, 0], tuple(placebo_notes(placebos, test.att).values())
+        curve = PowerCurve(np.sort(errors[~np.isnan(errors)]), alpha, float(test.att.counts[0]))
         return cls(cache.study, curve, curve.detectable(target), alpha, target, notes)
 
     @property

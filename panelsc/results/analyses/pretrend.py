@@ -10,6 +10,7 @@ from panelsc.inference.placebos import calibration
 from panelsc.inference.placebos.adaptive import Contrast
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
+from panelsc.text import p_equals
 
 _METHODS = {
     "backdated": "the last pre-periods, predicted from the earlier ones",
@@ -57,18 +58,20 @@ class PretrendTest(TableDisplay):
                 raise
             placebos, times = cache.usual(options), study.timeline.before.labels
             notes = [f"The study cannot be backdated. {error}", *placebos.remarks.values()]
-            return cls._of(cache.test(placebos).before(), times, "leads", notes)
+            return cls._of(cache.test(placebos).before, times, "leads", notes)
         placebos = earlier.usual(options, net_of_effect=False)
         notes = [*earlier.study.warnings, *placebos.remarks.values()]
         times = earlier.study.timeline.after.labels - shift
-        return cls._of(earlier.test(placebos).after(), times, "backdated", notes)
+        return cls._of(earlier.test(placebos).after, times, "backdated", notes)
 
     @classmethod
     def _of(cls, contrast: Contrast, times: Ints, method: str, notes: list[str]) -> "PretrendTest":
         gaps, errors = contrast.estimates[times < 0], contrast.errors[:, times < 0]
-        if len(errors) < calibration.ENOUGH_TO_RANK:
-            notes.append(f"With only {len(errors)} placebos, the p-value is an approximation.")
-        columns = {"gap": gaps, "pvalue": calibration.band(gaps, errors, 0.5)[1]}
+        worth = contrast.worth[times < 0]
+        if (count := worth.min(initial=len(errors))) < calibration.ENOUGH_TO_RANK:
+            what = "placebos" if count == len(errors) else "placebos in effect"
+            notes.append(f"With only {count:.3g} {what}, the p-value is an approximation.")
+        columns = {"gap": gaps, "pvalue": calibration.band(gaps, errors, 0.5, worth)[1]}
         index = pd.Index(times[times < 0], "int64", name="event_time")
         return cls(pd.DataFrame(columns, index), method, tuple(notes))
 
@@ -83,5 +86,5 @@ class PretrendTest(TableDisplay):
         return self._table.copy()
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
-        heading = f"Pre-trend test: p = {self.pvalue:.4g}, from {_METHODS[self.method]}"
+        heading = f"Pre-trend test: {p_equals(self.pvalue)}, from {_METHODS[self.method]}"
         return [heading], self.table, list(self.notes)

@@ -8,9 +8,11 @@ import pandas as pd
 
 from panelsc.arrays import Floats, Ints
 from panelsc.data.reading.units import locate_units
-from panelsc.inference.spillovers import spillover_effects
+from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK
+from panelsc.inference.spillovers import spillover_effects, spillover_pvalues
 from panelsc.options import as_list
 from panelsc.report.docstrings import draws_on_axes
+from panelsc.results.analyses.notes import note_on_ignored_clusters
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.study import FittedStudy
 from panelsc.text import number
@@ -37,6 +39,7 @@ class Spillovers(TableDisplay):
     _study: FittedStudy
     _rows: Ints
     _effects: Floats
+    _pvalues: Floats
     notes: tuple[str, ...]
 
     @classmethod
@@ -50,7 +53,10 @@ class Spillovers(TableDisplay):
         rows = np.append(treated, named[named < design.n_donors])
         effects, remarks = spillover_effects(study.estimator, panel, study.fit, rows, n_jobs)
         study.warn_of_refits(remarks)
-        return cls(study, rows, effects, tuple(remarks.values()))
+        count = int(np.sum(~np.isnan(np.delete(effects, rows, axis=0)).all(axis=1)))
+        notes = remarks | _note_on_count(count) | note_on_ignored_clusters(study, "these p-values")
+        pvalues = spillover_pvalues(design, effects, rows)
+        return cls(study, rows, effects[rows], pvalues, tuple(notes.values()))
 
     @property
     def att(self) -> float:
@@ -64,11 +70,8 @@ class Spillovers(TableDisplay):
 
     @property
     def pvalues(self) -> pd.DataFrame:
-        """Each effect's rank in size among the same estimate in the fit periods."""
-        sizes, design = np.abs(self._effects), self._study.design
-        before = sizes[:, None, design.fit_cells[0]]
-        after = sizes[:, self._study.timeline.post, None]
-        return self._label((1 + np.sum(before >= after, axis=2)) / (1 + before.shape[2]))
+        """Each effect's rank in size among the unnamed units' in that period, once scaled."""
+        return self._label(self._pvalues)
 
     @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -97,3 +100,12 @@ class Spillovers(TableDisplay):
         heading = f"ATT allowing for spillovers: {number(self.att)}"
         plain = f"ATT if there are none: {number(self._study.effects.att)}"
         return [heading, plain], self.table.mean().to_frame("mean effect"), list(self.notes)
+
+
+def _note_on_count(count: int) -> dict[str, str]:
+    if count >= ENOUGH_TO_RANK:
+        return {}
+    result = "come from Student's t, which is an approximation" if count else "are all 1"
+    return {
+        "few_placebos": f"{count} unnamed units can serve as placebos, so the p-values {result}."
+    }

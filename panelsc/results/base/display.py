@@ -1,13 +1,16 @@
 """How results that are mainly one table show themselves, at a prompt and in a notebook."""
 
 from abc import abstractmethod
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from panelsc.results.base.result import Result
-from panelsc.text import escape_html, isolate_dollars, number
+from panelsc.text import escape_html, isolate_dollars, number, short_pvalue
 
 _MAX_ROWS = 60
+_PVALUES = ("pvalue", "adjusted_pvalue", "att_pvalue")
 
 
 class TableDisplay(Result):
@@ -18,14 +21,17 @@ class TableDisplay(Result):
 
     def __repr__(self) -> str:
         heading, table, notes = self._parts()
-        return "\n".join(
-            [*heading, table.to_string(float_format=number, max_rows=_MAX_ROWS), *notes]
-        )
+        return "\n".join([*heading, table.to_string(**_formats(table)), *notes])
 
     def _repr_html_(self) -> str:
         heading, table, notes = self._parts()
-        cells = isolate_dollars(table.to_html(float_format=number, max_rows=_MAX_ROWS))
+        cells = isolate_dollars(table.to_html(**_formats(table)))
         above, below = (
             [f"<p>{escape_html(line)}</p>" for line in lines] for lines in (heading, notes)
         )
         return "\n".join([*above, cells, *below])
+
+
+def _formats(table: pd.DataFrame) -> dict[str, Any]:
+    pvalues = {name: partial(short_pvalue, digits=6) for name in _PVALUES if name in table}
+    return {"float_format": number, "formatters": pvalues, "max_rows": _MAX_ROWS}

@@ -4,8 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
+from panelsc.errors import PanelSCError
+from panelsc.fitting.declarations import for_placebos
+from panelsc.fitting.protocol import Estimator
 from panelsc.inference.placebos.adaptive import AdaptiveTest
 from panelsc.inference.placebos.runs import Placebos, run_permutations, run_placebos
+from panelsc.inference.placebos.untreated import Stage, as_untreated
 from panelsc.options import read_count
 from panelsc.parallel import check_n_jobs
 from panelsc.results.base.study import FittedStudy
@@ -43,22 +49,23 @@ class PlaceboCache:
         return self.known[key]
 
     def of_donors(self, options: PlaceboOptions, include_treated: bool = False) -> Placebos:
-        study = self.study
-        return self._run(
-            ("placebos", include_treated, *options.key),
-            lambda: run_placebos(study.estimator, study.panel, include_treated, *options),
-        )
+        def run() -> Placebos:
+            stage = self._with_treated_donors() if include_treated else None
+            return run_placebos(self._estimator, self.study.panel, stage, *options)
+
+        return self._run(("placebos", include_treated, *options.key), run)
 
     def of_all_units(self, options: PlaceboOptions, net_of_effect: bool) -> Placebos:
-        study, cells = self.study, self.study.fit.counterfactual
-        return self._run(
-            ("permutations", net_of_effect, *options.key),
-            lambda: run_permutations(study.estimator, study.panel, cells, net_of_effect, *options),
-        )
+        def run() -> Placebos:
+            stage = self._stage(net_of_effect)
+            found = run_permutations(self._estimator, self.study.panel, stage, *options)
+            return found._replace(is_net=net_of_effect)
+
+        return self._run(("permutations", net_of_effect, *options.key), run)
 
     def usual(self, options: PlaceboOptions, net_of_effect: bool = True) -> Placebos:
-        """Donors alone would be too few for several treated units, and would be reused."""
-        if len(self.study.design.treated) == 1:
+        """Donors alone would be too few for several treated clusters, and would be reused."""
+        if self.study.design.clusters.n_treated == 1:
             return self.of_donors(options)
         return self.of_all_units(options, net_of_effect)
 
@@ -66,6 +73,23 @@ class PlaceboCache:
         return AdaptiveTest.prepare(
             self.study.design, self.study.gaps, self.study.effects, placebos
         )
+
+    @property
+    def _estimator(self) -> Estimator:
+        return for_placebos(self.study.estimator) or self.study.estimator
+
+    def _stage(self, net_of_effect: bool) -> Stage:
+        study = self.study
+        return as_untreated(self._estimator, study.panel, study.fit.counterfactual, net_of_effect)
+
+    def _with_treated_donors(self) -> Stage:
+        design, estimator = self.study.design, self.study.estimator
+        holes = np.isnan(design.observed) & design.used & ~design.past_horizon
+        if holes.any() and not estimator.capabilities.holes:
+            raise PanelSCError(
+                f"include_treated=True would give {estimator.name!r} a donor with missing outcomes."
+            )
+        return self._stage(False) if design.past_horizon.any() else Stage(design, design.outcomes)
 
     def _run(self, key: Any, run: Callable[[], Placebos]) -> Placebos:
         def run_and_warn() -> Placebos:

@@ -12,7 +12,9 @@ from panelsc.fitting.refits import remark_on_warnings
 from panelsc.fitting.route import DesignFit
 from panelsc.inference.bounds import UnitBounds
 from panelsc.inference.intervals import Limits
+from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK
 from panelsc.inference.placebos.power import PowerCurve
+from panelsc.inference.placebos.ranking import STUDENTISED
 from panelsc.inference.placebos.runs import PlaceboRun, Placebos
 from panelsc.results import Results
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
@@ -23,6 +25,7 @@ from panelsc.study.design import Design
 from panelsc.study.effects import Effects
 
 State = dict[str, Any]
+_CORRECTED = ("adaptive", "conformal")
 
 
 def upgrade(held: Any) -> None:
@@ -76,7 +79,7 @@ def _runs(study: FittedStudy, old: Any) -> list[PlaceboRun]:
     for stand_ins, effects, warnings, gaps in (run.padded(4) for run in old):
         effects = Effects(*effects)
         gaps = study.timeline.path.spread(effects.gaps, shape) if gaps is None else gaps
-        runs.append(PlaceboRun(stand_ins, effects, warnings, gaps))
+        runs.append(PlaceboRun(stand_ins, effects, warnings, gaps, np.arange(len(stand_ins))))
     return runs
 
 
@@ -104,22 +107,35 @@ def _model(state: State) -> State:
 
 
 def _results(state: State) -> State:
-    """Refits and intervals are kept. What was derived from them is derived again on request."""
+    """Refits and intervals are kept, unless they have been corrected since. The rest is derived
+    again on request.
+    """
     study, known = state["_study"], {}
+    design = study.design
+    has_holes = (np.isnan(design.observed) & ~design.past_horizon).any()
     for key, value in state["_cache"].items():
+        uses_treated = key[0] == "permutations" or key[1] is True
+        if has_holes or (uses_treated and design.past_horizon.any()):
+            continue
         if key[0] == "refits":
             runs = _runs(study, value)
             known[("placebos", *key[1:])] = Placebos(runs, _remarks(runs))
         elif key[0] in ("placebos", "permutations"):
             known[key] = Placebos(_runs(study, value[0]), *value[1:])
-        elif key[0] == "limits":
+        elif key[0] == "limits" and (len(design.roles) == 1 or key[2] not in _CORRECTED):
             known[key] = value
     return {"_cache": PlaceboCache(study, known)}
 
 
 def _placebo_test(state: State) -> State:
-    runs = _runs(state["_study"], state["_runs"])
-    return {"_remarks": tuple(_remarks(runs).values())} | state | {"_runs": tuple(runs)}
+    runs, ranking = _runs(state["_study"], state["_runs"]), state["_ranking"]
+    if (
+        state["statistic"] == STUDENTISED
+        and (count := int(ranking.kept.sum()) - 1) < ENOUGH_TO_RANK
+    ):
+        ranking = replace(ranking, t_count=count)
+    changes = {"_runs": tuple(runs), "_ranking": ranking}
+    return {"_remarks": tuple(_remarks(runs).values())} | state | changes
 
 
 def _interval(state: State) -> State:
@@ -141,7 +157,17 @@ def _conformal(state: State) -> State:
 
 
 def _power(state: State) -> State:
-    return state | {"_curve": PowerCurve(vars(state["_curve"])["_errors"], state["alpha"])}
+    errors = vars(state["_curve"])["_errors"]
+    return state | {"_curve": PowerCurve(errors, state["alpha"], len(errors))}
+
+
+def _spillovers(state: State) -> State:
+    """It keeps the p-values that it showed: ranks among the same estimate in the fit periods."""
+    sizes, study = np.abs(state["_effects"]), state["_study"]
+    before, after = sizes[:, None, study.design.fit_cells[0]], sizes[:, study.timeline.post, None]
+    note = "These p-values are from release 0.2, and are too small. Call spillovers() again."
+    pvalues = (1 + np.sum(before >= after, axis=2)) / (1 + before.shape[2])
+    return state | {"_pvalues": pvalues, "notes": (*state["notes"], note)}
 
 
 def _robustness(state: State) -> State:
@@ -171,6 +197,7 @@ _CHANGES: dict[str, Callable[[State], State]] = {
     "LeaveOneOut": _leave_one_out,
     "ConformalPValues": _conformal,
     "Power": _power,
+    "Spillovers": _spillovers,
     "Robustness": _robustness,
     "StatsmodelsView": _statsmodels_view,
     "RComparison": _r_comparison,

@@ -1,0 +1,98 @@
+"""Who plays whom in each placebo. Clusters change places whole, and then deal out the roles."""
+
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from panelsc.arrays import Floats, Ints, Mask, any_along
+from panelsc.study.design import Design
+
+_UNTREATED = -1
+
+
+class Cast(NamedTuple):
+    """The rows that play treated units, the role of each, and all the rows that are no donors."""
+
+    stand_ins: Ints
+    roles: Ints
+    absent: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Casting:
+    """`able` says which rows can play each role."""
+
+    design: Design
+    able: Mask
+
+    @property
+    def able_clusters(self) -> Mask:
+        """Treated clusters by all clusters: whether the second has a unit for some role."""
+        clusters = self.design.clusters
+        return clusters.sum_rows(clusters.sum_roles(self.able, 0), 1)
+
+    def cast(self, ways: list[Ints], seed: int) -> list[Cast]:
+        """A way names the cluster that stands in for each treated one."""
+        roles, generator = np.arange(len(self.design.roles)), np.random.default_rng([seed, 1])
+        if self.design.clusters.are_units:
+            return [Cast(way, roles, way) for way in ways]
+        casts = []
+        for way in ways:
+            dealt = [self._deal(real, cluster, generator) for real, cluster in enumerate(way)]
+            rows, played, absent = map(np.concatenate, zip(*dealt, strict=True))
+            order = np.lexsort([rows, played])
+            casts.append(Cast(rows[order], played[order], absent))
+        return casts
+
+    def _deal(self, real: int, cluster: int, generator: np.random.Generator) -> Cast:
+        """Of n shuffled units, the i-th does as the real cluster's ⌊i·m/n⌋-th of m, treated first.
+
+        A unit that cannot play its role draws one that it can. If it can play none, it is a donor
+        only where the real cluster has donors.
+        """
+        clusters = self.design.clusters
+        roles, members = clusters.roles[real], clusters.members[cluster]
+        parts = np.full(len(clusters.members[clusters.n_untreated + real]), _UNTREATED)
+        parts[: len(roles)] = roles
+        rows = generator.permutation(members[any_along(self.able[np.ix_(roles, members)], 0)])
+        played = parts[np.arange(len(rows)) * len(parts) // len(rows)]
+        rows, played = rows[played != _UNTREATED], played[played != _UNTREATED]
+        for place in np.flatnonzero(~self.able[played, rows]):
+            played[place] = generator.choice(roles[self.able[roles, rows[place]]])
+        return Cast(rows, played, members if len(roles) == len(parts) else rows)
+
+
+def cluster_kinds(design: Design, holes: Mask) -> list[Hashable]:
+    """Equal for treated clusters that could change places and leave every placebo as it is.
+
+    `holes` are those that each role hands on to its stand-ins.
+    """
+    clusters = design.clusters
+    kinds = [kind + own.tobytes() for kind, own in zip(design.role_kinds, holes, strict=True)]
+    if clusters.are_units:
+        return list(kinds)
+    found: list[Hashable] = []
+    for roles, rows in zip(clusters.roles, clusters.members[clusters.n_untreated :], strict=True):
+        counts = Counter(kinds[role] for role in roles)
+        found.append(tuple((kind, Fraction(n, len(rows))) for kind, n in counts.items()))
+    return found
+
+
+def play_once(played: list[Ints], count: int) -> bool:
+    """Whether every fit has one unit in each of `count` roles."""
+    once = np.arange(count)
+    return all(len(roles) == count for roles in played) and bool((np.array(played) == once).all())
+
+
+def by_role(values: list[Floats], played: list[Ints], count: int) -> tuple[Floats, Floats]:
+    """(fits, roles, periods): the mean over the stand-ins that have a value, and their number."""
+    sums, counts = np.zeros((2, len(values), count, values[0].shape[1]))
+    for fit, (cells, roles) in enumerate(zip(values, played, strict=True)):
+        seen = ~np.isnan(cells)
+        np.add.at(sums[fit], roles, np.where(seen, cells, 0))
+        np.add.at(counts[fit], roles, seen)
+    return sums / np.where(counts, counts, np.nan), counts

@@ -1,0 +1,130 @@
+"""The real set of treated clusters and each placebo set, as the pre-period shows them.
+
+Without cluster=, each unit is a cluster. Arrays have a row for each fit, the real one first.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from panelsc.arrays import Counts, Floats, Ints
+from panelsc.inference.placebos import scales
+from panelsc.inference.placebos.casting import by_role, play_once
+from panelsc.inference.placebos.runs import PlaceboRun
+from panelsc.study.design import Design
+
+
+class _Paths(NamedTuple):
+    """Some paths over the early periods, and (fits, treated clusters) the one that each has."""
+
+    levels: Floats
+    changes: Floats
+    places: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Sets:
+    """The `runs` start with the real fit."""
+
+    design: Design
+    runs: list[PlaceboRun]
+
+    @cached_property
+    def cells(self) -> tuple[Floats, Counts]:
+        """(fits, roles, periods): the gaps, and how many units stand behind each."""
+        gaps, played = [run.gaps for run in self.runs], [run.roles for run in self.runs]
+        if not play_once(played, len(self.design.roles)):
+            return by_role(gaps, played, len(self.design.roles))
+        return (stacked := np.array(gaps)), ~np.isnan(stacked)
+
+    @cached_property
+    def roundings(self) -> Floats:
+        return np.array([run.effects.rounding for run in self.runs])
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """(fits, treated clusters, periods): the weighted mean of each one's units."""
+        (gaps, counts), clusters = self.cells, self.design.clusters
+        if clusters.are_units:
+            return gaps
+        weights = counts * self.design.unit_weights[:, None]
+        totals = clusters.sum_roles(weights, 1)
+        return clusters.sum_roles(weights * np.nan_to_num(gaps), 1) / np.where(
+            totals, totals, np.nan
+        )
+
+    @cached_property
+    def players(self) -> Ints:
+        """(fits, treated clusters): the cluster in each one's place."""
+        clusters = self.design.clusters
+        found = np.empty((len(self.runs), clusters.n_treated), dtype=np.intp)
+        for row, run in zip(found, self.runs, strict=True):
+            row[clusters.of_role[run.roles]] = clusters.of_row[run.stand_ins]
+        return found
+
+    @cached_property
+    def traits(self) -> Floats:
+        """(fits, treated clusters): 1 + v + d, the part of a scale that needs no fit."""
+        paths, outcomes = self._paths, self.design.outcomes[:, self.design.early_periods]
+        rows = np.arange(len(outcomes))
+        peers = csr_array((np.ones(len(rows)), (self.design.clusters.of_row, rows)))
+        volatility = scales.apartness(
+            paths.changes, _means(peers, np.diff(outcomes)), self._rounding
+        )
+        remoteness = scales.apartness(paths.levels, _means(peers, outcomes), self._rounding)
+        return (1 + volatility + remoteness)[paths.places]
+
+    def mean_gaps(self, shares: Floats) -> Floats:
+        """(fits, 1, periods): each set's mean gap, over the clusters that are seen."""
+        gaps, seen = self._early_gaps
+        weights, found = shares[:, None], np.full((len(shares), 1, self.gaps.shape[-1]), np.nan)
+        totals = weights.sum(axis=-1, keepdims=True) if seen is None else weights @ seen
+        early = self.design.early_periods
+        found[..., early] = weights @ gaps / np.where(totals, totals, np.nan)
+        return found
+
+    def volatility(self, shares: Floats) -> Floats:
+        """V, by fit: the size of the set's mean change, less its median over the sets."""
+        _, changes, places = self._paths
+        entries = shares.ravel(), (np.indices(places.shape)[0].ravel(), places.ravel())
+        means = _means(csr_array(entries, (len(places), len(changes))), changes)
+        return scales.apartness(means, means, self._rounding)
+
+    @cached_property
+    def _paths(self) -> _Paths:
+        """A stand-in has its role's holes here too, or it would be measured over other periods."""
+        design, early, shape = self.design, self.design.early_periods, self.players.shape
+        rows = np.concatenate([run.stand_ins for run in self.runs])
+        roles = np.concatenate([run.roles for run in self.runs])
+        holes, hole_of = np.unique(np.isnan(design.observed[:, early]), axis=0, return_inverse=True)
+        keys, units = np.unique(rows * len(holes) + hole_of.ravel()[roles], return_inverse=True)
+        levels = design.outcomes[:, early][keys // len(holes)]
+        levels[holes[keys % len(holes)]] = np.nan
+        if design.clusters.are_units:
+            return _Paths(levels, np.diff(levels), units.reshape(shape))
+        fits = np.repeat(np.arange(shape[0]), [len(run.roles) for run in self.runs])
+        places = fits * shape[1] + design.clusters.of_role[roles]
+        weights = csr_array((design.unit_weights[roles], (places, units)))
+        order = np.arange(self.players.size).reshape(shape)
+        return _Paths(_means(weights, levels), _means(weights, np.diff(levels)), order)
+
+    @cached_property
+    def _rounding(self) -> float:
+        return scales.rounding_of(self.design.outcomes[:, self.design.early_periods])
+
+    @cached_property
+    def _early_gaps(self) -> tuple[Floats, Floats | None]:
+        """With zeros in the holes and, if there are any, which cells are seen."""
+        gaps = self.gaps[..., self.design.early_periods]
+        holes = np.isnan(gaps)
+        return (np.where(holes, 0, gaps), 1.0 - holes) if holes.any() else (gaps, None)
+
+
+def _means(weights: csr_array, values: Floats) -> Floats:
+    """For each row of weights, the mean of the values' rows that are seen in each period."""
+    seen = ~np.isnan(values)
+    totals = weights @ seen.astype(float)
+    return weights @ np.where(seen, values, 0) / np.where(totals, totals, np.nan)

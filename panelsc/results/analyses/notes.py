@@ -1,0 +1,64 @@
+"""What a reader of an interval or a p-value should know of the placebos behind it."""
+
+import math
+
+import numpy as np
+
+from panelsc.inference.placebos.adaptive import Contrast
+from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK
+from panelsc.inference.placebos.runs import Placebos
+from panelsc.results.base.study import FittedStudy
+
+
+def placebo_notes(placebos: Placebos, estimate: Contrast) -> dict[str, str]:
+    """For anything made from the adaptive test of one estimate."""
+    if (count := float(estimate.counts[0])) >= ENOUGH_TO_RANK:
+        return dict(placebos.remarks)
+    return placebos.remarks | {"few_placebos": few_placebos(len(placebos.runs), count)}
+
+
+def few_placebos(n_placebos: int, count: float) -> str:
+    cause = f"With only {n_placebos} placebo{'s' * (n_placebos != 1)},"
+    if count < n_placebos:
+        cause = (
+            f"The {n_placebos} placebos have so few stand-ins that they count as {count:.3g}, so"
+        )
+    return (
+        f"{cause} the interval and its p-value come from Student's t on {count / 2:.3g} degrees of "
+        "freedom, which is an approximation."
+    )
+
+
+def note_on_steps(estimate: Contrast, steps: Contrast) -> dict[str, str]:
+    """If single periods are approximated, and the whole estimate is not."""
+    few = int(np.sum((steps.counts > 0) & (steps.counts < ENOUGH_TO_RANK)))
+    if not few or estimate.counts[0] < ENOUGH_TO_RANK:
+        return {}
+    return {
+        "few_placebos_in_periods": f"For {few} of the {len(steps.counts)} periods, fewer than "
+        f"{ENOUGH_TO_RANK} distinct placebos stand in, so Student's t approximates their intervals."
+    }
+
+
+def note_on_seed(
+    placebos: Placebos, estimate: Contrast, pvalue: float, alpha: float
+) -> dict[str, str]:
+    """If other placebos could well put a rank on the other side of alpha."""
+    count = len(placebos.runs)
+    error = math.sqrt(pvalue * (1 - pvalue) / count)
+    if (
+        not placebos.is_sample
+        or estimate.counts[0] < ENOUGH_TO_RANK
+        or abs(pvalue - alpha) > 2 * error
+    ):
+        return {}
+    return {
+        "near_alpha": f"p = {pvalue:.3g} comes from a sample of {count} placebos, and another seed "
+        f"could move it by {2 * error:.2g}, across {alpha:g}. Raise max_placebos to settle it."
+    }
+
+
+def note_on_ignored_clusters(study: FittedStudy, what: str) -> dict[str, str]:
+    if study.design.clusters.are_units:
+        return {}
+    return {"clusters_ignored": f"cluster= plays no part in {what}."}
