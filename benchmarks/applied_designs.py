@@ -72,6 +72,11 @@ def random_sets(wide, t0, size, generator):
             res = design(draw(wide, t0, generator, count), generator).fit(method)
             row = {"design": name, "method": method, "treated": wanted}
             yield row | verdicts(res, effort, size / count**0.5)
+    for method, _, effort in repeats(0.5):
+        if method != "auto":  # It needs three donors.
+            study = in_waves(draw(wide, t0, generator, 18, 20), generator).given(horizon=2)
+            row = {"design": "horizon, two never treated", "method": method, "treated": 20}
+            yield row | verdicts(study.fit(method), effort, size / 18**0.5)
 
 
 def chosen_sets(wide, t0, size, generator):

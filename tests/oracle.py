@@ -242,10 +242,13 @@ class Study:
             seen = self.outcomes.loc[role.after, unit].dropna().index.tolist()
             roles[stand_ins[unit]] = replace(role, after=seen, donors=donors)
         outcomes, stop = self.outcomes.copy(), {}
-        for unit, role in self.roles.items():  # Past its horizon a unit is a forecast, and no gap.
+        for (
+            unit,
+            role,
+        ) in self.roles.items():  # Past its horizon a unit keeps its last gap, unjudged.
             stop[unit] = role.start + (self.design.horizon or np.inf)
             path = outcomes[[one for one in role.donors if one not in self.roles]].mean(axis=1)
-            path += (outcomes[unit] - path).loc[role.fit].mean()
+            path += (outcomes[unit] - path).loc[role.before + role.after].iloc[-1]
             outcomes[unit] = outcomes[unit].where(outcomes.index < stop[unit], path)
         cells = estimate_cells(outcomes, roles)
         return mean_gap(cells[~(cells["time"] >= cells["unit"].map(stop))], self.clock)

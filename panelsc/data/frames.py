@@ -84,7 +84,7 @@ def read_long(
         if isinstance(cluster, str):
             clusters: UnitClusters | None = clusters_by_column(cluster, table)
         else:
-            clusters = clusters_by_label(cluster, table.units)
+            clusters = clusters_by_label(cluster, keyed.units, table.units)
         named = tuple(
             Outcome(one.label, at, one.log_base) for at, one in zip(places, outcomes, strict=True)
         )
@@ -115,7 +115,9 @@ def read_wide(
     with explaining_wide(frame, arguments):
         everyone, spec = _specify_wide(frame, arguments, options)
         weights = weights_by_label(weights, everyone, spec.units)
-        spec = replace(spec, weights=weights, clusters=clusters_by_label(cluster, spec.units))
+        spec = replace(
+            spec, weights=weights, clusters=clusters_by_label(cluster, everyone, spec.units)
+        )
         return _build(spec, arguments, fit_periods)
 
 

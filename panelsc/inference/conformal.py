@@ -114,8 +114,8 @@ class ConformalTest:
         if can.covariates:
             panel = panel.with_design(design.with_covariates_filled())
         frozen = freeze(estimator, fitted.fits[0].tuning)
-        rounding = 1e-8 * np.nanmax(np.abs(design.outcomes))
-        is_own = not (np.abs(gaps - own)[design.treated[0]] > rounding).any()
+        rounding = ROUNDING * np.nanmax(np.abs(design.outcomes)) + 1e-6 * np.nanstd(gaps)
+        is_own = np.allclose(gaps[design.treated[0]], own[design.treated[0]], 0, rounding, True)
         return cls(frozen, panel.with_periods(used), gaps[used], remarks, None if is_own else gaps)
 
     def pvalues(self, effects: Floats) -> tuple[Floats, dict[str, str]]:

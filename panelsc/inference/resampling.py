@@ -29,6 +29,11 @@ def bootstrap_errors(
 ) -> Errors:
     """Clusters with treated units, and those without, are each drawn from their own kind."""
     clusters, generator = panel.design.clusters, np.random.default_rng(seed)
+    if clusters.n_untreated == 1 and not clusters.are_units:
+        raise PanelSCError(
+            "Only one cluster has no treated unit, so the bootstrap would put it in every draw and "
+            "miss its noise. Use method='jackknife'."
+        )
     donors, is_donor = clusters.n_untreated, np.arange(clusters.count) < clusters.n_untreated
     low, high = np.where(is_donor, 0, donors), np.where(is_donor, donors, clusters.count)
     drawn = (generator.integers(low, high) for _ in range(draws))

@@ -44,9 +44,9 @@ def plot_placebos(paths: Paths, gaps: Floats, ax: Axes | None) -> Axes:
     return add_legend(ax)
 
 
-def plot_leave_one_out(paths: Paths, counterfactuals: Floats, ax: Axes | None) -> Axes:
+def plot_leave_one_out(paths: Paths, counterfactuals: Floats, what: str, ax: Axes | None) -> Axes:
     ax, times = _draw_paths(paths, ax)
-    _draw_faint(ax, times, counterfactuals, "Without one donor")
+    _draw_faint(ax, times, counterfactuals, f"Without one {what}")
     return add_legend(ax)
 
 

@@ -182,6 +182,7 @@ _TITLES = {
     "outcome": "Outcome",
     "treated": "Treated units",
     "donors": "Donors",
+    "clusters": "Clusters",
 }
 
 
@@ -247,6 +248,9 @@ def compare(
         notes += [f"{label(name)}: {text}" for text in cache.study.warnings]
     notes += notes_on_scope({name: Results.cache_of(one).study for name, one in named.items()})
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), tupleize_cols=False))
+    clusterings = [Results.cache_of(one).study.clustering for one in named.values()]
+    if any(clusterings):
+        table["clusters"] = [one or "none" for one in clusterings]
     if posteriors:
         ends = [posteriors.get(name, (math.nan, math.nan)) for name in rows]
         table[["posterior_lower", "posterior_upper"]] = ends

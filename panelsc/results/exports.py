@@ -20,6 +20,7 @@ STATISTICS = {
     "pre_rmspe": "Pre RMSPE",
     "method": "Method",
     "periods": "Periods estimated",
+    "clusters": "Clusters",
 }
 
 
@@ -34,8 +35,9 @@ def coefficient_table(cache: PlaceboCache, options: PlaceboOptions) -> pd.DataFr
 
 
 def default_statistics(study: FittedStudy) -> list[str]:
-    """The periods are named if a horizon cuts some unit's short."""
-    return [key for key in STATISTICS if key != "periods" or study.design.past_horizon.any()]
+    """The periods are named if a horizon cuts some unit's short, and clusters if there are any."""
+    needed = {"periods": study.design.past_horizon.any(), "clusters": study.clustering}
+    return [key for key in STATISTICS if needed.get(key, True)]
 
 
 def statistic(study: FittedStudy, key: str) -> Any:
@@ -46,6 +48,7 @@ def statistic(study: FittedStudy, key: str) -> Any:
         "pre_rmspe": study.effects.pre_rmspe,
         "method": study.estimator.name,
         "periods": study.treated_span,
+        "clusters": study.clustering,
     }.get(key)
 
 

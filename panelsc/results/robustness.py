@@ -15,7 +15,7 @@ from panelsc.estimators import RIVALS, RIVALS_WITH_HOLES
 from panelsc.fitting.declarations import needs_predictors
 from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.registry import read_methods
-from panelsc.results.analyses.leave_one_out import LeaveOneOut
+from panelsc.results.analyses.leave_one_out import LeaveOneOut, left_out
 from panelsc.results.analyses.placebo import PlaceboTest
 from panelsc.results.att_inference import (
     AttInference,
@@ -211,7 +211,7 @@ class Robustness(TableDisplay, Generic[_Results]):
         checks: dict[str, Any] = {
             "Placebos in space": self.placebo,
             "Placebo in time": self.backdated,
-            "Leave one donor out": self.leave_one_out,
+            f"Leave one {left_out(self._own.study)} out": self.leave_one_out,
         }
         panels = {title: one and one.plot for title, one in checks.items()}
         kind = "path" if share_outcomes(paths) else "gaps"
@@ -233,10 +233,10 @@ class Robustness(TableDisplay, Generic[_Results]):
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         notes, count = list(self.notes), len(self.leave_one_out.table) if self.leave_one_out else 0
-        left_out = "donors" if self._own.study.design.clusters.are_units else "clusters"
         if count > _LISTED_DONORS:
             notes.append(
-                f"Of {count} {left_out} left out, the two that give the extreme ATTs are shown."
+                f"Of {count} {left_out(self._own.study)}s left out, the two that give the "
+                "extreme ATTs are shown."
             )
         table, notes = self.table, notes + note_on_rmspe([self._own.study])
         if self._is_abadies:

@@ -122,9 +122,8 @@ def _design_rows(study: FittedStudy) -> Rows:
         ]
     if later := len(study.donor_rows[study.donor_rows >= design.n_donors]):
         rows.insert(3, ("Not yet treated:", f"{later} more donors"))
-    if (given := panel.specification.clusters) is not None:
-        counts = f"{design.clusters.n_treated} treated of {design.clusters.count}"
-        rows.insert(3, (f"Clusters ({label(given.labels.name)}):", counts))
+    if study.clustering:
+        rows.insert(3, ("Clusters:", study.clustering))
     kinds = {
         "pooled": design.roles.pooled,
         "weighted": design.roles.are_weighted,

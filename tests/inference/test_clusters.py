@@ -1,6 +1,7 @@
 """cluster=, against the definitions worked by hand and against recorded numbers."""
 
 import pickle
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from numpy.testing import assert_allclose
 from by_hand import did_gaps, ranked, recent_rms, remoteness, set_errors, shown, volatility
 from methods import quick_fit
 from panels import T0, factor_panel, to_long, wide_model
-from panelsc import PanelSCError, SyntheticControl
+from panelsc import PanelSCError, SyntheticControl, compare
 from panelsc.estimators import REGISTRY
 from shared_data import needs_shared, shared_frame
 
@@ -47,7 +48,10 @@ def test_one_treated_cluster_is_one_unit():
     assert res.conf_int(method="placebo_se").se == pytest.approx(
         gaps.loc[T0:].mean().drop("a").std(ddof=0)
     )
-    assert "Clusters (state): 1 treated of 8" in " ".join(str(res.summary()).split())
+    assert "Clusters: state (1 treated of 8)" in " ".join(str(res.summary()).split())
+    both = compare({"by state": res, "by unit": model({"a": T0}, cluster=None).fit("did")}, **FEW)
+    assert both.table["clusters"].tolist() == [res.__maketables_stat__("clusters"), "none"]
+    assert "treated clusters are exchangeable" in res.conf_int().null
 
 
 @pytest.mark.parametrize(
@@ -94,12 +98,32 @@ def test_a_partly_treated_cluster_deals_out_its_roles_in_proportion():
     twins, (early, late, *_) = twins.set_axis(STATE.index, axis=1), units("d")
     test = model({early: 2014, late: 2017}, twins).fit("did").placebo()
     rest = twins.drop(columns=units("d"))
-    for state, starts in {"c": [2014], "b": [2014], "a": [2014, 2017]}.items():
-        alone = SyntheticControl(rest, treated=dict(zip(units(state), starts, strict=False))).fit(
-            "did"
-        )
-        assert test.table.loc[state, "att"] == pytest.approx(alone.att)
+    possible = {"c": [[2014], [2017]], "b": [[2014], [2017]], "a": [[2014, 2017]]}
+    for state, choices in possible.items():
+        treated = [dict(zip(units(state), starts, strict=False)) for starts in choices]
+        fits = [SyntheticControl(rest, treated=one).fit("did") for one in treated]
+        (alone,) = (one for one in fits if np.isclose(one.att, test.table.loc[state, "att"]))
         assert_allclose(test.gaps[state].dropna(), alone.gaps)
+    assert "Other values of seed" in test.notes[-1]
+    assert not any("seed" in note for note in model({"d": T0}).fit("did").conf_int().notes)
+
+
+def test_every_role_is_played_where_the_stand_ins_are_too_small_for_all():
+    wide = factor_panel(units=42, noise=0.5)
+    cluster = dict(zip(wide, [0, *range(41)], strict=True))
+    res = SyntheticControl(wide, treated={"u00": 2008, "u01": 2017}, cluster=cluster).fit("did")
+    gaps = res.placebo().gaps.iloc[:, 1:]
+    assert 8 < gaps.loc[-17].count() == 40 - gaps.loc[11].count() < 32
+    assert "No placebo has a gap in" in res.conf_int(max_placebos=1).notes[-1]
+
+
+def test_clusters_that_are_all_partly_treated_shuffle_within_themselves():
+    wide = factor_panel(units=8, noise=0.5)
+    pair, treated = dict(zip(wide, np.arange(8) // 2, strict=True)), list(wide.columns[::2])
+    res = wide_model(wide, treated=treated, cluster=pair).fit("did")
+    ways = product(*wide.columns.to_numpy().reshape(4, 2))
+    atts = [did_gaps(wide, dict.fromkeys(way, T0)).loc[T0:].mean(axis=None) for way in ways]
+    assert_allclose(np.sort(res.placebo(statistic="rmspe_ratio").table["att"]), np.sort(atts))
 
 
 def test_a_stand_in_takes_the_role_whose_pool_it_is_in():
@@ -229,6 +253,7 @@ def test_a_column_gives_what_a_mapping_does_in_any_order_and_type():
         ("same", "puts every unit in 1"),
         (dict(STATE.drop("u05")), r"lacks 1 unit \('u05'\)"),
         ({"a": units("a")}, "Its keys, or a Series' index, must be the units"),
+        (pd.Series(np.arange(360) % 3), "index holds numbers that are not units"),
         (["state"], "takes a mapping"),
     ],
 )
@@ -248,7 +273,7 @@ def test_bad_clusters_are_refused(cluster, message):
     [
         ({"a": T0}, STATE, "jackknife", "two treated clusters"),
         ({"a": T0}, STATE == "a", None, "at least 2 clusters with no treated unit"),
-        ({"u00": T0, "u01": T0}, pd.Series([0, 1] * 9, WIDE.columns), None, "Every cluster has"),
+        ({"a": T0, "b": T0}, STATE.clip(upper="c"), "bootstrap", "in every draw"),
     ],
 )
 def test_too_few_clusters_are_named(starts, cluster, method, message):

@@ -8,10 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import t as student
 
-from by_hand import ranked, recent_rms, remoteness, set_errors, shown, volatility
+from by_hand import did_gaps, ranked, recent_rms, remoteness, set_errors, shown, volatility
 from methods import quick_fit
-from panels import T0, factor_panel, to_long, wide_model
+from panels import T0, covariate_panel, factor_panel, long_model, to_long, wide_model
 from panelsc import SyntheticControl, compare
+from panelsc.estimators import Fit, Horseshoe
 from shared_data import needs_shared, shared_frame
 
 WIDE = factor_panel(units=8, noise=0.5)
@@ -32,6 +33,7 @@ def test_one_date_against_every_assignment(count, method):
     wide, res = treated(starts)
     att, errors = set_errors(wide, starts, spread=method == "spread")
     assert_allclose(shown(res.conf_int(0.1, method)), ranked(att, errors, 0.1))
+    assert ("population" in res.conf_int(0.1, method).null) == (method == "spread" and count == 5)
     if method == "adaptive":
         assert res.pvalue == res.conf_int().pvalue
         statistics = res.placebo().table["statistic"]
@@ -175,6 +177,43 @@ def test_outcomes_past_the_horizon_move_no_number(formula, method, options, chan
     assert_allclose(numbers(data.assign(y=data["y"].mask(late, data["y"] + change))), numbers(data))
 
 
+def test_a_covariate_or_a_sign_past_the_horizon_moves_no_number():
+    starts, data = {"u00": 2008, "u01": 2011, "u02": 2016}, covariate_panel(slope=0.5, noise=0.3)
+    late = data["year"] >= data["unit"].map(starts) + 2
+    texts = {
+        str(
+            long_model(one, "y ~ unit + year | x", treated=starts, t0=None, horizon=2)
+            .fit("sdid")
+            .summary(max_placebos=9)
+        )
+        for one in (data, data[~late], data.assign(y=data["y"].mask(late, -1), x=data["x"] + late))
+    }
+    assert len(texts) == 1 and "Percent effect" in texts.pop()
+
+
+@pytest.mark.filterwarnings("ignore:outcome is missing at")
+def test_a_treated_unit_that_drops_out_serves_with_its_last_gap():
+    """With its bare counterfactual it would be a copy of the donors, and hide their error."""
+    holed, real = WIDE.copy(), ["u00", "u01"]
+    holed.loc[2018:, "u00"] = np.nan
+    gaps = wide_model(holed, treated=real).fit("did").placebo(statistic="rmspe_ratio").gaps
+    path = WIDE.drop(columns=real).mean(axis=1)
+    filled = holed.fillna({"u00": path + (WIDE["u00"] - path)[2017]})
+    expected = did_gaps(filled, {"u03": T0, "u04": T0})
+    expected.loc[2018:, "u03"] = np.nan
+    way = tuple({"u00": "u03", "u01": "u04"}[unit] for unit in gaps.columns[0])
+    assert_allclose(gaps[way], expected.mean(axis=1))
+
+
+def test_the_level_holds_under_a_horizon_with_two_units_never_treated():
+    starts, rejected = {unit: (6, 11, 16)[unit % 3] for unit in range(12)}, 0
+    for seed in range(60):
+        wide = pd.DataFrame(np.random.default_rng(seed).normal(size=(20, 14)).cumsum(axis=0))
+        res = SyntheticControl(wide, treated=starts, horizon=3).fit("did")
+        rejected += res.conf_int(max_placebos=19).pvalue <= 0.05
+    assert rejected <= 12
+
+
 # Own pools.
 
 
@@ -222,7 +261,20 @@ def test_a_late_event_time_has_only_its_own_units_pool():
     last = found.table.loc[5]
     assert last["upper"] == pytest.approx(student.ppf(0.975, 2, last["effect"], last["se"]))
     assert found.pvalue * 175 == pytest.approx(round(found.pvalue * 175))
-    assert "For 3 of the 6 periods" in found.notes[0]
+    assert "For 3 of the 23 periods" in found.notes[0]
+
+
+def test_a_limit_on_the_fit_counts_the_stand_ins_that_it_keeps():
+    wide = factor_panel(units=40, noise=0.5)
+    pools = {"u00": list(wide.columns[2:24]), "u01": list(wide.columns[24:])}
+    spec = {"treated": list(pools), "donors": pools, "weights": {"u00": 1e6, "u01": 1}}
+    res = wide_model(wide, **spec).fit("did")
+    errors = res.placebo().table["pre_rmspe"] ** 2
+    test = res.placebo(mspe_limit=errors.quantile(0.4) / res.pre_rmspe**2)
+    heavy = test.gaps.columns[0].index("u00")
+    count = len({way[heavy] for way in test.gaps} - {"u00"})
+    assert res.placebo().min_pvalue > test.min_pvalue == 0
+    assert f"count as {count}," in test.notes[0]
 
 
 # Samplers.
@@ -244,6 +296,20 @@ def test_a_sampler_shows_the_default_interval_from_short_chains(method):
     assert res.to_statsmodels().bse.item() == found.se
     for text in (str(res.summary()), str(compare([res]))):
         assert "\n95% interval" in text and "Posterior 95% interval" in text
+
+
+@pytest.mark.filterwarnings("ignore:.*The chains have not mixed")
+def test_placebos_keep_what_a_subclass_of_a_sampler_was_given():
+    class Shifted(Horseshoe):
+        def __init__(self, shift):
+            super().__init__(draws=8, burn=0, chains=1)
+            object.__setattr__(self, "shift", shift)
+
+        def fit(self, problem):
+            return Fit(super().fit(problem).counterfactual + self.shift)
+
+    plain, found = (wide_model(WIDE).fit(Shifted(one)).placebo().gaps for one in (0, 5))
+    assert_allclose(plain - found, 5)
 
 
 # What is shown.
@@ -277,6 +343,7 @@ def test_a_sampled_pvalue_near_alpha_asks_for_more_placebos():
     assert asks(pvalue + 1.9 * error, max_placebos=24)
     assert not asks(pvalue + 2.1 * error, max_placebos=24)
     assert not asks(res.conf_int().pvalue)
+    assert "Raise max_placebos" in str(res.impact(alpha=pvalue, max_placebos=24))
 
 
 # Conformal limits.
@@ -295,3 +362,13 @@ def test_conformal_limits_stand_beside_the_estimate_that_they_belong_to(method):
     assert_allclose(found.att, pooled.conf_int(0.1, "conformal").att)
     is_told = any(f"whose ATT is {pooled.att:.6g}" in note for note in found.notes)
     assert is_told == (method == "classic")
+
+
+@pytest.mark.filterwarnings("ignore::panelsc.PanelSCWarning")
+def test_conformal_limits_name_their_att_if_they_leave_a_period_out():
+    wide = factor_panel(noise=0.3) + 1e8
+    wide.loc[2017, ["u00", "u04"]] = [np.nan, 1e8 + 50]
+    res = wide_model(wide, treated=["u00", "u04"]).fit("did")
+    found = res.conf_int(0.1, "conformal")
+    assert_allclose(found.table["effect"].dropna(), res.gaps.loc[T0:].drop(2017), atol=1e-6)
+    assert f"whose ATT is {found.table['effect'].mean():.6g}" in found.notes[1]

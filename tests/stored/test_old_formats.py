@@ -83,6 +83,16 @@ def test_stored_placebos_are_not_run_again(number, monkeypatch):
     assert res.placebo(alternative="less", max_placebos=5).n_placebos == 5
 
 
+def test_a_stored_test_that_has_been_corrected_says_so():
+    several, one = (stored(2)[name]["answers"] for name in ("staggered", "classic"))
+    for kind in ("placebo", "impact", "power"):
+        assert "corrected since" in several[kind].notes[-1]
+        assert "corrected since" not in str(one[kind])
+    old = stored(2)["classic"]["answers"]["spillovers"]
+    assert "corrected since" in old.notes[-1]
+    assert_allclose(old.pvalues * 9, [[1, 1], [2, 4], [1, 1]])  # As release 0.2 shows them.
+
+
 def test_multisynths_stored_scale_leaves_its_estimator():
     assert stored(2)["multisynth"]["used"].estimator == MultiSynth()
 

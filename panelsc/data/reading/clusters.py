@@ -17,14 +17,19 @@ def clusters_by_column(name: Any, table: LongTable) -> UnitClusters:
     return _read(table.column(name), table.cells // len(table.periods), table.units, name)
 
 
-def clusters_by_label(cluster: Any, units: pd.Index) -> UnitClusters | None:
-    """The mapping may also have units that are not in the study."""
+def clusters_by_label(cluster: Any, everyone: pd.Index, units: pd.Index) -> UnitClusters | None:
+    """For `units`, of `everyone` in the data. The mapping may have still others."""
     if cluster is None:
         return None
     if not isinstance(cluster, Mapping | pd.Series):
         raise PanelSCError(
             "cluster= takes a mapping from each unit to its cluster or, with a formula, the name "
             f"of one column, not {type(cluster).__name__}."
+        )
+    if isinstance(cluster, pd.Series) and _has_row_numbers(cluster.index, everyone):
+        raise PanelSCError(
+            "cluster= is a Series whose index holds numbers that are not units. For a column of "
+            'the data, give its name, as in cluster="state". For a table by unit, give its dict().'
         )
     places = {unit: place for place, unit in enumerate(units.tolist())}
     pairs = [(places[unit], group) for unit, group in cluster.items() if unit in places]
@@ -62,6 +67,11 @@ def _read(groups: pd.Series, owners: Ints, units: pd.Index, name: str) -> UnitCl
         )
     labels, positions = read_units(distinct, name)
     return UnitClusters(labels, positions[of_unit])
+
+
+def _has_row_numbers(keys: pd.Index, units: pd.Index) -> bool:
+    """They would pass for units that are numbered."""
+    return keys.dtype.kind in "iu" and keys.name != units.name and not keys.isin(units).all()
 
 
 def _lacking(units: pd.Index, owners: Ints) -> str:

@@ -1,6 +1,7 @@
 """What the estimators that run Markov chains share."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,7 +37,9 @@ class Sampling:
     def for_placebos(self) -> Any:
         """A short chain will do: the error in its mean is small beside that of the forecast."""
         draws, burn = min(self.draws, _SHORT_CHAIN), min(self.burn, _SHORT_CHAIN)
-        return _ShortChain(replace(self, draws=draws, burn=burn, chains=1, n_jobs=1))
+        short = copy(self)  # A subclass may have a constructor of its own, so none is called.
+        vars(short).update(draws=draws, burn=burn, chains=1, n_jobs=1)
+        return _ShortChain(short)
 
     def describe(self, details: Mapping[str, Any]) -> Description:
         return Description(

@@ -22,7 +22,7 @@ from panelsc.study.averages import Average, Timeline
 from panelsc.study.design import Design
 from panelsc.study.effects import Effects
 
-_ENOUGH_FOR_SPREAD = 5
+ENOUGH_FOR_SPREAD = 5
 _MOST_EXPLAINED = 0.9
 
 
@@ -87,12 +87,16 @@ class _Parts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class AdaptiveTest:
-    """If `by_spread`, five or more treated clusters are scaled by how their effects differ."""
+    """If `by_spread`, five or more treated clusters are scaled by how their effects differ.
+
+    `kept` marks the fits that will be compared, if not all are.
+    """
 
     sets: Sets
     timeline: Timeline
     is_net: bool
     by_spread: bool = False
+    kept: Mask | None = None
 
     @classmethod
     def prepare(
@@ -129,11 +133,12 @@ class AdaptiveTest:
         ratios = (self.att.means / self.att.scales)[:, 0]
         kept = kept & ~np.isnan(ratios)
         check_some_kept(kept)
+        test = replace(self, kept=kept)
         pvalue, pvalues = (
             calibration.pvalues(one.estimates, one.errors[kept[1:]], alternative, one.worth)
-            for one in (self.att, self.after)
+            for one in (test.att, test.after)
         )
-        count = min(float(self.att.worth[0]), int(kept.sum()) - 1)
+        count = min(float(test.att.worth[0]), int(kept.sum()) - 1)
         statistics = calibration.SIDES[alternative](ratios)
         t_count = count if count < ENOUGH_TO_RANK else None
         return Ranking(statistics, kept, float(pvalue[0]), pvalues, t_count)
@@ -150,7 +155,7 @@ class AdaptiveTest:
             scales[1:] *= _left_over(means[1:] / scales[1:], self.design.clusters.count)
         if not self.by_spread:
             return Contrast(means, scales, rounding, self._worth(parts))
-        are_many = np.sum(parts.shares[0] > 0, axis=-1) >= _ENOUGH_FOR_SPREAD
+        are_many = np.sum(parts.shares[0] > 0, axis=-1) >= ENOUGH_FOR_SPREAD
         scales = np.where(are_many, np.maximum(parts.spread, rounding), scales)
         return Contrast(means, scales, rounding, np.full(len(are_many), np.inf))
 
@@ -204,7 +209,8 @@ class AdaptiveTest:
     @cached_property
     def _n_stand_ins(self) -> Floats:
         """m, by treated cluster: how many others took its place, or one just like it."""
-        design, players = self.design, self.sets.players
+        design = self.design
+        players = self.sets.players if self.kept is None else self.sets.players[self.kept]
         places: dict[object, list[int]] = {}
         for place, kind in enumerate(cluster_kinds(design, np.isnan(design.observed))):
             places.setdefault(kind, []).append(place)

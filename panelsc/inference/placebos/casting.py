@@ -4,14 +4,13 @@ from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from panelsc.arrays import Floats, Ints, Mask, any_along
 from panelsc.study.design import Design
-
-_UNTREATED = -1
 
 
 class Cast(NamedTuple):
@@ -48,22 +47,52 @@ class Casting:
             casts.append(Cast(rows[order], played[order], absent))
         return casts
 
+    def reshuffled(self, ways: list[Ints], count: int, seed: int) -> list[Cast]:
+        """Up to `count` distinct casts besides the real one, from the ways taken in turn."""
+        roles, found = np.arange(len(self.design.roles)), dict[bytes, Cast]()
+        for cast in self.cast([ways[at % len(ways)] for at in range(2 * count)], seed):
+            found.setdefault(self._key(cast.stand_ins, cast.roles), cast)
+        found.pop(self._key(self.design.n_donors + roles, roles), None)
+        return list(found.values())[:count]
+
+    def is_left_to_chance(self, ways: list[Ints], seed: int) -> bool:
+        """Whether another shuffle would give some unit another kind of role."""
+        if self.design.clusters.are_units:
+            return False
+        first, second = (
+            [self._key(*cast[:2]) for cast in self.cast(ways, one)] for one in (seed, seed + 1)
+        )
+        return first != second
+
     def _deal(self, real: int, cluster: int, generator: np.random.Generator) -> Cast:
-        """Of n shuffled units, the i-th does as the real cluster's ⌊i·m/n⌋-th of m, treated first.
+        """The real cluster's treated share of the shuffled units, rounded up, take its roles at
+        even steps from a random start, so that each role is played as often as any other.
 
         A unit that cannot play its role draws one that it can. If it can play none, it is a donor
         only where the real cluster has donors.
         """
         clusters = self.design.clusters
         roles, members = clusters.roles[real], clusters.members[cluster]
-        parts = np.full(len(clusters.members[clusters.n_untreated + real]), _UNTREATED)
-        parts[: len(roles)] = roles
+        size = len(clusters.members[clusters.n_untreated + real])
         rows = generator.permutation(members[any_along(self.able[np.ix_(roles, members)], 0)])
-        played = parts[np.arange(len(rows)) * len(parts) // len(rows)]
-        rows, played = rows[played != _UNTREATED], played[played != _UNTREATED]
+        count = -(-len(rows) * len(roles) // size)
+        steps = np.arange(count) * len(roles) + generator.integers(len(roles))
+        rows, played = rows[:count], roles[steps // count]
         for place in np.flatnonzero(~self.able[played, rows]):
             played[place] = generator.choice(roles[self.able[roles, rows[place]]])
-        return Cast(rows, played, members if len(roles) == len(parts) else rows)
+        return Cast(rows, played, members if len(roles) == size else rows)
+
+    def _key(self, stand_ins: Ints, roles: Ints) -> bytes:
+        """Equal for casts that differ only among roles that are alike."""
+        kinds = np.full(len(self.design.units), -1)
+        kinds[stand_ins] = self._kinds[roles]
+        return kinds.tobytes()
+
+    @cached_property
+    def _kinds(self) -> Ints:
+        kinds = cluster_kinds(self.design.without_clusters(), np.isnan(self.design.observed))
+        numbers = {kind: number for number, kind in enumerate(kinds)}
+        return np.array([numbers[kind] for kind in kinds])
 
 
 def cluster_kinds(design: Design, holes: Mask) -> list[Hashable]:

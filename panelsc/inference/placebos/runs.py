@@ -5,13 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Ints, Mask
+from panelsc.arrays import Floats, Ints, Mask, any_along
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.refits import Refit, Refits, refit, refit_each
 from panelsc.fitting.shared_refits import refit_together
-from panelsc.inference.placebos.assignments import choose_assignments, other_assignments
+from panelsc.inference.placebos.assignments import (
+    SAMPLED_ASSIGNMENTS,
+    choose_assignments,
+    other_assignments,
+)
 from panelsc.inference.placebos.casting import Cast, Casting, by_role, cluster_kinds, play_once
 from panelsc.inference.placebos.untreated import Stage
 from panelsc.progress import PLACEBOS
@@ -19,7 +23,8 @@ from panelsc.study.averages import Timeline
 from panelsc.study.design import Design
 from panelsc.study.effects import Effects, measure, summarise
 
-SPARSE = "sparse_donors"
+# Remarks that need no warning.
+SPARSE, SHUFFLED = "sparse_donors", "shuffled"
 
 
 class PlaceboRun(NamedTuple):
@@ -80,11 +85,9 @@ def run_placebos(
     able = np.zeros((len(design.roles), len(design.units)), dtype=bool)
     least = max(estimator.capabilities.min_fit_periods, min_fit_periods)
     able[:, pool] = _able(design, design.outcomes[pool], holes, least)
-    casting, sparse = Casting(design, able), int(np.sum(~able[:, pool].all(axis=0)))
-    eligible, kinds = (
-        np.flatnonzero(casting.able_clusters.all(axis=0)),
-        cluster_kinds(design, holes),
-    )
+    casting, remarks = Casting(design, able), _remark_on_holes(any_along(~able[:, pool], 0))
+    eligible = np.flatnonzero(casting.able_clusters.all(axis=0))
+    kinds = cluster_kinds(design, holes)
     if len(eligible) < clusters.n_treated:
         raise PanelSCError("Too few donors have enough outcomes to serve as placebos.")
     if design.roles.have_own_pools:
@@ -101,8 +104,9 @@ def run_placebos(
     stage = with_treated or Stage(design, design.outcomes)
     if with_treated is not None:
         pool = stage.design.in_data_order(np.arange(len(design.units)))
-    found = _run(estimator, panel, stage, pool, casting.cast(ways, seed), holes, sparse, n_jobs)
-    return found._replace(is_sample=is_sample)
+    remarks |= _remark_on_shuffles(casting, ways, seed)
+    runs, more = _run(estimator, panel, stage, pool, casting.cast(ways, seed), holes, n_jobs)
+    return Placebos(runs, remarks | more, is_sample=is_sample)
 
 
 def run_permutations(
@@ -120,17 +124,31 @@ def run_permutations(
     casting, real = Casting(design, able), np.arange(clusters.n_untreated, clusters.count)
     kinds = cluster_kinds(design, holes)
     ways, is_sample = other_assignments(casting.able_clusters, kinds, real, limit, seed)
-    if not (ways or clusters.n_untreated):
-        raise PanelSCError(
-            "Every cluster has treated units, so none can stand in for another. Give cluster= "
-            "only for groups that treatment was assigned to."
-        )
-    if not ways:
+    if clusters.n_untreated:
+        casts, remarks = casting.cast(ways, seed), _remark_on_shuffles(casting, ways, seed)
+    else:  # Every cluster is in every placebo, so the shuffles within them make the difference.
+        count, remarks = limit or SAMPLED_ASSIGNMENTS, {}
+        casts = casting.reshuffled([*ways, real], count, seed)
+        is_sample = len(casts) == count
+    if not casts:
         raise PanelSCError("Too few units have enough outcomes to serve as placebos.")
     pool = stage.design.in_data_order(np.arange(len(design.units)))
-    sparse = int(np.sum(~able.any(axis=0)))
-    found = _run(estimator, panel, stage, pool, casting.cast(ways, seed), holes, sparse, n_jobs)
-    return found._replace(is_sample=is_sample)
+    remarks |= _remark_on_holes(~any_along(able, 0))
+    runs, more = _run(estimator, panel, stage, pool, casts, holes, n_jobs)
+    return Placebos(runs, remarks | more, is_sample=is_sample)
+
+
+def _remark_on_holes(unable: Mask) -> dict[str, str]:
+    note = f"{unable.sum()} of the donors cannot serve as placebos, because of holes."
+    return {SPARSE: note} if unable.any() else {}
+
+
+def _remark_on_shuffles(casting: Casting, ways: list[Ints], seed: int) -> dict[str, str]:
+    note = (
+        "A treated cluster's units differ in treatment, weight or holes, so each placebo deals "
+        "those out at random. Other values of seed give somewhat other numbers."
+    )
+    return {SHUFFLED: note} if casting.is_left_to_chance(ways, seed) else {}
 
 
 def _in_pools(design: Design) -> Mask:
@@ -159,9 +177,8 @@ def _run(
     pool: Ints,
     casts: list[Cast],
     holes: Mask,
-    sparse: int,
     n_jobs: int | None,
-) -> Placebos:
+) -> tuple[list[PlaceboRun], dict[str, str]]:
     """Each cast's donors are the rest of the `pool`."""
     design, blanks, shared = panel.design, holes & panel.design.fit_cells, None
     count = len(design.roles)
@@ -174,11 +191,8 @@ def _run(
     else:
         task = partial(_refit_placebo, estimator, panel.with_design(stage.design), pool, blanks)
         fits, remarks = refit_each(task, casts, PLACEBOS, n_jobs)
-    if sparse:
-        note = f"{sparse} of the donors cannot serve as placebos, because of holes."
-        remarks = {SPARSE: note} | remarks
     made = [casts[index] for index in fits]
-    return Placebos(_judge(design, stage.outcomes, made, list(fits.values())), remarks)
+    return _judge(design, stage.outcomes, made, list(fits.values())), remarks
 
 
 def _refit_placebo(

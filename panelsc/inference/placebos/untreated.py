@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats
+from panelsc.arrays import Floats, Mask
 from panelsc.data.checks.leaks import terms_made_from_outcomes
 from panelsc.data.panel import Panel
 from panelsc.fitting.declarations import takes_covariates
@@ -29,6 +29,7 @@ class Stage(NamedTuple):
 
 def as_untreated(estimator: Estimator, panel: Panel, counterfactual: Floats, is_net: bool) -> Stage:
     """If `is_net`, the estimated effect is taken out of the treated cells."""
+    panel = panel.with_design(_up_to_horizons(panel.design, estimator.capabilities))
     stage = _one_outcome(estimator, panel, counterfactual, is_net)
     if not panel.design.is_staggered:
         return stage
@@ -38,35 +39,57 @@ def as_untreated(estimator: Estimator, panel: Panel, counterfactual: Floats, is_
         other = panel.for_outcome(outcome, variables.pooling)
         counterfactual = fit_design(estimator, other).counterfactual
         cells[outcome] = _one_outcome(estimator, other, counterfactual, is_net).design.outcomes
-    if estimator.capabilities.predictors:
-        hidden, roles = np.zeros(variables.values.shape[1:], dtype=bool), design.roles
-        hidden[design.assignment.treated] = roles.followed_to_the_end().estimate
-        hidden[design.assignment.treated] &= is_net | ~roles.estimate
+    if is_net and estimator.capabilities.predictors:
+        treated = _on_calendar(design, design.roles.followed_to_the_end().estimate)
         terms = terms_made_from_outcomes(panel.design.variables)
-        design = replace(design, variables=variables.hide(hidden, terms))
+        design = replace(design, variables=variables.hide(treated, terms))
     return stage._replace(design=design.with_values(cells))
+
+
+def _up_to_horizons(design: Design, can: Capabilities) -> Design:
+    """With no variable of a unit past its horizon, but a stand-in for each covariate there."""
+    if design.past_horizon.any():
+        late = np.arange(design.roles.fit.shape[1]) >= design.roles.ends[:, None]
+        everything = range(len(design.variables.values))
+        design = replace(
+            design, variables=design.variables.hide(_on_calendar(design, late), everything)
+        )
+    if not takes_covariates(can, design):
+        return design
+    return design.without_incomplete_cells().with_covariates_filled()
+
+
+def _on_calendar(design: Design, cells: Mask) -> Mask:
+    """From the roles' cells to units by periods."""
+    found = np.zeros(design.variables.values.shape[1:], dtype=bool)
+    found[design.assignment.treated] = cells
+    return found
 
 
 def _one_outcome(estimator: Estimator, panel: Panel, counterfactual: Floats, is_net: bool) -> Stage:
     """The effect taken out is each event time's own, so that its growth does not pass for noise."""
-    design, can = panel.design, estimator.capabilities
-    design = design.with_outcomes(np.vstack([design.donors, design.observed]))
-    known = design.without_incomplete_cells() if takes_covariates(can, design) else design
-    own = known.observed
+    design, can, own = panel.design, estimator.capabilities, panel.design.observed
     if is_net:
         after = Timeline(design).after
         own = own - after.spread(np.nan_to_num(after.mean(own - counterfactual)), own.shape)
-    outcomes = np.vstack([known.donors, own])
+    outcomes = np.vstack([design.donors, own])
     if design.past_horizon.any():
-        own = np.where(design.past_horizon, _forecasts(estimator, panel.with_design(known)), own)
-    cells = np.vstack([known.donors, own])
-    if can.holes or not np.isnan(own).any():
-        return Stage(design.with_outcomes(cells), outcomes)
+        counterfactual = _forecasts(estimator, panel)
     # A treated unit may lack outcomes that it needs as a donor.
-    cells[design.n_donors :] = np.where(np.isnan(own), counterfactual, own)
-    cells[design.n_donors :] = two_way_fill(cells, ~np.isnan(cells))[design.n_donors :]
-    filled = design.with_outcomes(cells)
-    return Stage(filled.with_covariates_filled() if can.covariates else filled, outcomes)
+    if not (lacking := design.past_horizon if can.holes else np.isnan(own)).any():
+        return Stage(design.with_outcomes(outcomes), outcomes)
+    # With a bare counterfactual it would copy the donors, whose own error placebos would then miss.
+    guesses = counterfactual + _carried_forward(own - counterfactual)
+    cells = np.vstack([design.donors, np.where(lacking, guesses, own)])
+    if not can.holes:
+        cells[design.n_donors :] = two_way_fill(cells, ~np.isnan(cells))[design.n_donors :]
+    return Stage(design.with_outcomes(cells), outcomes)
+
+
+def _carried_forward(gaps: Floats) -> Floats:
+    """Each unit's latest known gap, or zero before its first."""
+    latest = np.maximum.accumulate(np.where(np.isnan(gaps), 0, np.arange(gaps.shape[1])), axis=1)
+    return np.nan_to_num(np.take_along_axis(gaps, latest, axis=1))
 
 
 def _forecasts(estimator: Estimator, panel: Panel) -> Floats:

@@ -13,7 +13,7 @@ from panelsc.errors import PanelSCError, show, warn
 from panelsc.inference.placebos.adaptive import AdaptiveTest, Contrast
 from panelsc.options import check_choice, check_flag, is_whole
 from panelsc.report.docstrings import draws_on_axes
-from panelsc.results.analyses.notes import placebo_notes
+from panelsc.results.analyses.notes import note_on_seed, placebo_notes
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
@@ -85,7 +85,9 @@ class Impact(TableDisplay):
             )
         table = pd.DataFrame([mean, total, share], ["mean", "total", "percent"], _COLUMNS)
         cumulative = pd.DataFrame(running, study.steps[reached], _COLUMNS)
-        notes += placebo_notes(placebos, estimate).values()
+        notes += (
+            placebo_notes(placebos, estimate) | note_on_seed(placebos, estimate, alpha)
+        ).values()
         return cls(study, table, cumulative, span, alpha, base is not None, tuple(notes))
 
     @property
@@ -132,7 +134,8 @@ def percent(study: FittedStudy, window: Average, means: Floats, base: float | No
 def summary_percent(study: FittedStudy, means: Floats) -> Floats | None:
     """For the ATT and its limits, if nothing casts doubt on a percent's meaning."""
     panel, design, base = study.panel, study.design, study.panel.specification.outcome.log_base
-    is_level = not _LOGGED_NAME.match(panel.outcome) and not (design.outcomes < 0).any()
+    has_negatives = (design.donors < 0).any() or (design.observed < 0).any()
+    is_level = not _LOGGED_NAME.match(panel.outcome) and not has_negatives
     # A percent is a ratio of totals, so the ATT must count each cell as a total does.
     cells = Average.over(design, design.treated)
     by_cell = np.allclose(study.shares, cells.unit_shares(~np.isnan(design.observed)))

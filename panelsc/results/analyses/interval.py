@@ -11,6 +11,7 @@ from panelsc.inference.conformal import ConformalTest
 from panelsc.inference.fixed_jackknife import fixed_jackknife_errors
 from panelsc.inference.intervals import Limits, estimates
 from panelsc.inference.jackknife_plus import jackknife_plus_limits
+from panelsc.inference.placebos.adaptive import ENOUGH_FOR_SPREAD
 from panelsc.inference.placebos.limits import placebo_errors, placebo_limits
 from panelsc.inference.prediction import prediction_limits
 from panelsc.inference.resampling import bootstrap_errors, jackknife_errors
@@ -116,14 +117,12 @@ class Interval(TableDisplay):
         placebos = cache.usual(options)
         test = replace(cache.test(placebos), by_spread=method == "spread")
         test.check_alpha(alpha)
-        after, before = (one.limits(alpha, simultaneous) for one in (test.after, test.before))
-        att = test.att.limits(alpha)
-        assert att.pvalues is not None
-        remarks = notes.placebo_notes(placebos, test.att) | notes.note_on_steps(
-            test.att, test.after
-        )
-        remarks |= notes.note_on_seed(placebos, test.att, float(att.pvalues[0]), alpha)
-        return cls(cache.study, after.then(att, remarks), method, alpha, simultaneous, before)
+        steps = test.after, test.before
+        after, before = (one.limits(alpha, simultaneous) for one in steps)
+        remarks = notes.placebo_notes(placebos, test.att) | notes.note_on_steps(test.att, *steps)
+        remarks |= notes.note_on_seed(placebos, test.att, alpha)
+        limits = after.then(test.att.limits(alpha), remarks)
+        return cls(cache.study, limits, method, alpha, simultaneous, before)
 
     @classmethod
     def _other(
@@ -169,7 +168,12 @@ class Interval(TableDisplay):
     @property
     def null(self) -> str:
         """What is assumed of each value inside the interval."""
-        return NULLS[self.method]
+        clusters = self._study.design.clusters
+        has_no_spread = self.method == "spread" and clusters.n_treated < ENOUGH_FOR_SPREAD
+        null = NULLS["adaptive" if has_no_spread else self.method]
+        if clusters.are_units:
+            return null
+        return null.replace("units", "clusters").replace("the donors", "the others")
 
     @property
     def att(self) -> tuple[float, float]:

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def left_out(study: FittedStudy) -> str:
+    return "donor" if study.design.clusters.are_units else "cluster"
+
+
 def _with(study: FittedStudy, row: int) -> Ints:
     """The donors in a row's cluster. To drop a treated unit would change what is estimated."""
     clusters = study.design.clusters
@@ -120,7 +124,9 @@ class LeaveOneOut(TableDisplay):
         """
         from panelsc.report.plots import plot_leave_one_out
 
-        return plot_leave_one_out(self._study.paths, self.counterfactuals.to_numpy(), ax)
+        return plot_leave_one_out(
+            self._study.paths, self.counterfactuals.to_numpy(), left_out(self._study), ax
+        )
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         heading = f"ATT with every donor: {number(self._study.effects.att)}"

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from panelsc.inference.placebos.adaptive import Contrast
-from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK
+from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK, pvalues
 from panelsc.inference.placebos.runs import Placebos
 from panelsc.results.base.study import FittedStudy
 
@@ -29,32 +29,34 @@ def few_placebos(n_placebos: int, count: float) -> str:
     )
 
 
-def note_on_steps(estimate: Contrast, steps: Contrast) -> dict[str, str]:
-    """If single periods are approximated, and the whole estimate is not."""
-    few = int(np.sum((steps.counts > 0) & (steps.counts < ENOUGH_TO_RANK)))
-    if not few or estimate.counts[0] < ENOUGH_TO_RANK:
-        return {}
-    return {
-        "few_placebos_in_periods": f"For {few} of the {len(steps.counts)} periods, fewer than "
-        f"{ENOUGH_TO_RANK} distinct placebos stand in, so Student's t approximates their intervals."
-    }
+def note_on_steps(estimate: Contrast, after: Contrast, before: Contrast) -> dict[str, str]:
+    """If single periods have fewer placebos than the whole estimate."""
+    counts = np.concatenate([one.counts[~np.isnan(one.estimates)] for one in (before, after)])
+    notes, few = {}, int(np.sum((counts > 0) & (counts < ENOUGH_TO_RANK)))
+    if few and estimate.counts[0] >= ENOUGH_TO_RANK:
+        notes["few_placebos_in_periods"] = (
+            f"For {few} of the {len(counts)} periods, the placebos count as fewer than "
+            f"{ENOUGH_TO_RANK}, so Student's t approximates their intervals."
+        )
+    if none := int(np.sum(counts == 0)):
+        notes["no_placebos_in_periods"] = (
+            f"No placebo has a gap in {none} of the {len(counts)} periods, so their intervals "
+            "are unbounded."
+        )
+    return notes
 
 
-def note_on_seed(
-    placebos: Placebos, estimate: Contrast, pvalue: float, alpha: float
-) -> dict[str, str]:
+def note_on_seed(placebos: Placebos, estimate: Contrast, alpha: float) -> dict[str, str]:
     """If other placebos could well put a rank on the other side of alpha."""
-    count = len(placebos.runs)
-    error = math.sqrt(pvalue * (1 - pvalue) / count)
-    if (
-        not placebos.is_sample
-        or estimate.counts[0] < ENOUGH_TO_RANK
-        or abs(pvalue - alpha) > 2 * error
-    ):
+    if not placebos.is_sample or estimate.counts[0] < ENOUGH_TO_RANK:
+        return {}
+    count, pvalue = len(placebos.runs), float(pvalues(estimate.estimates, estimate.errors)[0])
+    reach = 2 * math.sqrt(pvalue * (1 - pvalue) / count)
+    if abs(pvalue - alpha) > reach:
         return {}
     return {
         "near_alpha": f"p = {pvalue:.3g} comes from a sample of {count} placebos, and another seed "
-        f"could move it by {2 * error:.2g}, across {alpha:g}. Raise max_placebos to settle it."
+        f"could move it by {reach:.2g}, across {alpha:g}. Raise max_placebos to settle it."
     }
 
 

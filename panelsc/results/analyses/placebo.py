@@ -76,7 +76,7 @@ class PlaceboTest(TableDisplay):
             statistic = STUDENTISED
         elif statistic == STUDENTISED and several and draw_from == "donors":
             raise PanelSCError(
-                "With several treated units, 'studentised_att' draws from all units."
+                "With several treated units or clusters, 'studentised_att' draws from them all."
             )
         statistic = choose_statistic(study.effects, statistic or placebo_statistic(study.estimator))
         if draw_from == "all":

@@ -18,7 +18,7 @@ from panelsc.fitting.checks import screen
 from panelsc.fitting.declarations import with_study_defaults
 from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.route import DesignFit, fit_design
-from panelsc.inference.placebos.runs import SPARSE
+from panelsc.inference.placebos.runs import SHUFFLED, SPARSE
 from panelsc.report.paths import Paths
 from panelsc.study.averages import Timeline
 from panelsc.study.design import Design
@@ -92,6 +92,14 @@ class FittedStudy:
         return f"event time{'s' * (len(steps) > 1)} {span}" if self.design.is_staggered else span
 
     @property
+    def clustering(self) -> str | None:
+        """In words, the clusters that the user gave."""
+        if (given := self.panel.specification.clusters) is None:
+            return None
+        clusters = self.design.clusters
+        return f"{label(given.labels.name)} ({clusters.n_treated} treated of {clusters.count})"
+
+    @property
     def paths(self) -> Paths:
         periods, units, staggered = self.panel.periods, self.panel.treated, self.design.is_staggered
         return Paths(
@@ -149,7 +157,7 @@ class FittedStudy:
     def warn_of_refits(self, remarks: Mapping[str, str]) -> None:
         """Unless the real fit has already told users as much."""
         for code, text in remarks.items():
-            if code != SPARSE and code not in self.fit.warnings:
+            if code not in (SPARSE, SHUFFLED) and code not in self.fit.warnings:
                 warn(text)
 
     def _messages(self, kind: str) -> dict[str, str]:

@@ -12,6 +12,7 @@ from panelsc.fitting.refits import remark_on_warnings
 from panelsc.fitting.route import DesignFit
 from panelsc.inference.bounds import UnitBounds
 from panelsc.inference.intervals import Limits
+from panelsc.inference.placebos.assignments import SAMPLED_ASSIGNMENTS
 from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK
 from panelsc.inference.placebos.power import PowerCurve
 from panelsc.inference.placebos.ranking import STUDENTISED
@@ -26,6 +27,10 @@ from panelsc.study.effects import Effects
 
 State = dict[str, Any]
 _CORRECTED = ("adaptive", "conformal")
+_OUTDATED = (
+    "This holds a test from an earlier release, which has been corrected since. Make the call "
+    "again on the results for today's numbers."
+)
 
 
 def upgrade(held: Any) -> None:
@@ -83,6 +88,21 @@ def _runs(study: FittedStudy, old: Any) -> list[PlaceboRun]:
     return runs
 
 
+def _has_holes(design: Design) -> bool:
+    return bool((np.isnan(design.observed) & ~design.past_horizon).any())
+
+
+def _outdated(*studies: FittedStudy) -> tuple[str, ...]:
+    """A note, if the default test of any of these studies has changed."""
+    return (_OUTDATED,) * any(
+        len(one.design.roles) > 1 or _has_holes(one.design) for one in studies
+    )
+
+
+def _noting_if_outdated(state: State) -> State:
+    return state | {"notes": (*state["notes"], *_outdated(state["_study"]))}
+
+
 def _remarks(runs: list[PlaceboRun]) -> dict[str, str]:
     return remark_on_warnings([dict.fromkeys(run.warnings, "") for run in runs], "placebo fits")
 
@@ -112,7 +132,7 @@ def _results(state: State) -> State:
     """
     study, known = state["_study"], {}
     design = study.design
-    has_holes = (np.isnan(design.observed) & ~design.past_horizon).any()
+    has_holes = _has_holes(design)
     for key, value in state["_cache"].items():
         uses_treated = key[0] == "permutations" or key[1] is True
         if has_holes or (uses_treated and design.past_horizon.any()):
@@ -121,7 +141,11 @@ def _results(state: State) -> State:
             runs = _runs(study, value)
             known[("placebos", *key[1:])] = Placebos(runs, _remarks(runs))
         elif key[0] in ("placebos", "permutations"):
-            known[key] = Placebos(_runs(study, value[0]), *value[1:])
+            found, usual = Placebos(_runs(study, value[0]), *value[1:]), SAMPLED_ASSIGNMENTS
+            is_all = len(design.roles) == 1 and len(found.runs) >= design.n_donors
+            known[key] = found._replace(
+                is_sample=len(found.runs) == (key[2] or usual) and not is_all
+            )
         elif key[0] == "limits" and (len(design.roles) == 1 or key[2] not in _CORRECTED):
             known[key] = value
     return {"_cache": PlaceboCache(study, known)}
@@ -135,11 +159,23 @@ def _placebo_test(state: State) -> State:
     ):
         ranking = replace(ranking, t_count=count)
     changes = {"_runs": tuple(runs), "_ranking": ranking}
-    return {"_remarks": tuple(_remarks(runs).values())} | state | changes
+    state = {"_remarks": tuple(_remarks(runs).values())} | state | changes
+    if state["statistic"] == STUDENTISED or _has_holes(state["_study"].design):
+        state["_remarks"] += _outdated(state["_study"])
+    return state
 
 
 def _interval(state: State) -> State:
-    return state | {name: _limits(state.get(name)) for name in ("_limits", "_before")}
+    state = state | {name: _limits(state.get(name)) for name in ("_limits", "_before")}
+    if state["method"] in _CORRECTED and _outdated(state["_study"]):
+        remarks = {**state["_limits"].remarks, "outdated": _OUTDATED}
+        state["_limits"] = replace(state["_limits"], remarks=remarks)
+    return state
+
+
+def _comparison(state: State) -> State:
+    studies = (Results.cache_of(one).study for one in state["_results"].values())
+    return state | {"notes": (*state["notes"], *_outdated(*studies))}
 
 
 def _bounds(state: State) -> State:
@@ -158,16 +194,15 @@ def _conformal(state: State) -> State:
 
 def _power(state: State) -> State:
     errors = vars(state["_curve"])["_errors"]
-    return state | {"_curve": PowerCurve(errors, state["alpha"], len(errors))}
+    return _noting_if_outdated(state) | {"_curve": PowerCurve(errors, state["alpha"], len(errors))}
 
 
 def _spillovers(state: State) -> State:
     """It keeps the p-values that it showed: ranks among the same estimate in the fit periods."""
     sizes, study = np.abs(state["_effects"]), state["_study"]
     before, after = sizes[:, None, study.design.fit_cells[0]], sizes[:, study.timeline.post, None]
-    note = "These p-values are from release 0.2, and are too small. Call spillovers() again."
     pvalues = (1 + np.sum(before >= after, axis=2)) / (1 + before.shape[2])
-    return state | {"_pvalues": pvalues, "notes": (*state["notes"], note)}
+    return state | {"_pvalues": pvalues, "notes": (*state["notes"], _OUTDATED)}
 
 
 def _robustness(state: State) -> State:
@@ -177,6 +212,7 @@ def _robustness(state: State) -> State:
         "_own": Results.cache_of(own),
         "_backdated": backdated and Results.cache_of(backdated),
     }
+    state["notes"] += _outdated(caches["_own"].study)
     return {"alpha": 0.05, "_options": options, "_rivals": rivals} | caches | state
 
 
@@ -197,6 +233,8 @@ _CHANGES: dict[str, Callable[[State], State]] = {
     "LeaveOneOut": _leave_one_out,
     "ConformalPValues": _conformal,
     "Power": _power,
+    "Impact": _noting_if_outdated,
+    "Comparison": _comparison,
     "Spillovers": _spillovers,
     "Robustness": _robustness,
     "StatsmodelsView": _statsmodels_view,
