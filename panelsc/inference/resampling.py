@@ -32,7 +32,7 @@ def bootstrap_errors(
     if clusters.n_untreated == 1 and not clusters.are_units:
         raise PanelSCError(
             "Only one cluster has no treated unit, so the bootstrap would put it in every draw and "
-            "miss its noise. Use method='jackknife'."
+            "miss its noise. Use the default method."
         )
     donors, is_donor = clusters.n_untreated, np.arange(clusters.count) < clusters.n_untreated
     low, high = np.where(is_donor, 0, donors), np.where(is_donor, donors, clusters.count)

@@ -1,7 +1,6 @@
 """cluster=, against the definitions worked by hand and against recorded numbers."""
 
 import pickle
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -104,7 +103,7 @@ def test_a_partly_treated_cluster_deals_out_its_roles_in_proportion():
         fits = [SyntheticControl(rest, treated=one).fit("did") for one in treated]
         (alone,) = (one for one in fits if np.isclose(one.att, test.table.loc[state, "att"]))
         assert_allclose(test.gaps[state].dropna(), alone.gaps)
-    assert "Other values of seed" in test.notes[-1]
+    assert "the numbers move with seed" in test.notes[-1]
     assert not any("seed" in note for note in model({"d": T0}).fit("did").conf_int().notes)
 
 
@@ -115,15 +114,6 @@ def test_every_role_is_played_where_the_stand_ins_are_too_small_for_all():
     gaps = res.placebo().gaps.iloc[:, 1:]
     assert 8 < gaps.loc[-17].count() == 40 - gaps.loc[11].count() < 32
     assert "No placebo has a gap in" in res.conf_int(max_placebos=1).notes[-1]
-
-
-def test_clusters_that_are_all_partly_treated_shuffle_within_themselves():
-    wide = factor_panel(units=8, noise=0.5)
-    pair, treated = dict(zip(wide, np.arange(8) // 2, strict=True)), list(wide.columns[::2])
-    res = wide_model(wide, treated=treated, cluster=pair).fit("did")
-    ways = product(*wide.columns.to_numpy().reshape(4, 2))
-    atts = [did_gaps(wide, dict.fromkeys(way, T0)).loc[T0:].mean(axis=None) for way in ways]
-    assert_allclose(np.sort(res.placebo(statistic="rmspe_ratio").table["att"]), np.sort(atts))
 
 
 def test_a_stand_in_takes_the_role_whose_pool_it_is_in():
@@ -271,6 +261,7 @@ def test_bad_clusters_are_refused(cluster, message):
 @pytest.mark.parametrize(
     ("starts", "cluster", "method", "message"),
     [
+        ({"u00": T0, "u01": 2012}, pd.Series([0, 1] * 9, WIDE.columns), None, "Every cluster has"),
         ({"a": T0}, STATE, "jackknife", "two treated clusters"),
         ({"a": T0}, STATE == "a", None, "at least 2 clusters with no treated unit"),
         ({"a": T0, "b": T0}, STATE.clip(upper="c"), "bootstrap", "in every draw"),

@@ -93,6 +93,11 @@ def test_a_stored_test_that_has_been_corrected_says_so():
     assert_allclose(old.pvalues * 9, [[1, 1], [2, 4], [1, 1]])  # As release 0.2 shows them.
 
 
+def test_stored_placebos_that_could_read_the_effect_are_run_again():
+    used, unused = (stored(2)["multisynth"][kind] for kind in ("used", "unused"))
+    assert used.conf_int(max_placebos=5).att == unused.conf_int(max_placebos=5).att
+
+
 def test_multisynths_stored_scale_leaves_its_estimator():
     assert stored(2)["multisynth"]["used"].estimator == MultiSynth()
 

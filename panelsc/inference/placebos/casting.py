@@ -47,14 +47,6 @@ class Casting:
             casts.append(Cast(rows[order], played[order], absent))
         return casts
 
-    def reshuffled(self, ways: list[Ints], count: int, seed: int) -> list[Cast]:
-        """Up to `count` distinct casts besides the real one, from the ways taken in turn."""
-        roles, found = np.arange(len(self.design.roles)), dict[bytes, Cast]()
-        for cast in self.cast([ways[at % len(ways)] for at in range(2 * count)], seed):
-            found.setdefault(self._key(cast.stand_ins, cast.roles), cast)
-        found.pop(self._key(self.design.n_donors + roles, roles), None)
-        return list(found.values())[:count]
-
     def is_left_to_chance(self, ways: list[Ints], seed: int) -> bool:
         """Whether another shuffle would give some unit another kind of role."""
         if self.design.clusters.are_units:

@@ -12,7 +12,6 @@ from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.refits import Refit, Refits, refit, refit_each
 from panelsc.fitting.shared_refits import refit_together
 from panelsc.inference.placebos.assignments import (
-    SAMPLED_ASSIGNMENTS,
     choose_assignments,
     other_assignments,
 )
@@ -119,22 +118,22 @@ def run_permutations(
 ) -> Placebos:
     """Any clusters play the treated ones."""
     design, clusters, holes = panel.design, panel.design.clusters, np.isnan(panel.design.observed)
+    if not clusters.n_untreated:
+        raise PanelSCError(
+            "Every cluster has treated units, so treatment was not assigned by cluster. Let each "
+            "cluster's treated units and its others be two clusters, or use "
+            "conf_int(method='jackknife')."
+        )
     least = estimator.capabilities.min_fit_periods
     able = _able(design, stage.outcomes, holes, least) & _in_pools(design)
     casting, real = Casting(design, able), np.arange(clusters.n_untreated, clusters.count)
     kinds = cluster_kinds(design, holes)
     ways, is_sample = other_assignments(casting.able_clusters, kinds, real, limit, seed)
-    if clusters.n_untreated:
-        casts, remarks = casting.cast(ways, seed), _remark_on_shuffles(casting, ways, seed)
-    else:  # Every cluster is in every placebo, so the shuffles within them make the difference.
-        count, remarks = limit or SAMPLED_ASSIGNMENTS, {}
-        casts = casting.reshuffled([*ways, real], count, seed)
-        is_sample = len(casts) == count
-    if not casts:
+    if not ways:
         raise PanelSCError("Too few units have enough outcomes to serve as placebos.")
     pool = stage.design.in_data_order(np.arange(len(design.units)))
-    remarks |= _remark_on_holes(~any_along(able, 0))
-    runs, more = _run(estimator, panel, stage, pool, casts, holes, n_jobs)
+    remarks = _remark_on_holes(~any_along(able, 0)) | _remark_on_shuffles(casting, ways, seed)
+    runs, more = _run(estimator, panel, stage, pool, casting.cast(ways, seed), holes, n_jobs)
     return Placebos(runs, remarks | more, is_sample=is_sample)
 
 
@@ -146,7 +145,8 @@ def _remark_on_holes(unable: Mask) -> dict[str, str]:
 def _remark_on_shuffles(casting: Casting, ways: list[Ints], seed: int) -> dict[str, str]:
     note = (
         "A treated cluster's units differ in treatment, weight or holes, so each placebo deals "
-        "those out at random. Other values of seed give somewhat other numbers."
+        "those out at random, and the numbers move with seed. This takes a cluster's units to be "
+        "interchangeable. If some are a group apart, like one industry, make it a cluster."
     )
     return {SHUFFLED: note} if casting.is_left_to_chance(ways, seed) else {}
 

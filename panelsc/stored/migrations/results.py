@@ -132,10 +132,12 @@ def _results(state: State) -> State:
     """
     study, known = state["_study"], {}
     design = study.design
-    has_holes = _has_holes(design)
+    has_holes, variables = _has_holes(design), design.variables
+    has_terms = variables.predictors or variables.n_outcomes > 1
+    read_effects = design.past_horizon.any() or (design.is_staggered and has_terms)
     for key, value in state["_cache"].items():
         uses_treated = key[0] == "permutations" or key[1] is True
-        if has_holes or (uses_treated and design.past_horizon.any()):
+        if has_holes or (uses_treated and read_effects):
             continue
         if key[0] == "refits":
             runs = _runs(study, value)
@@ -160,14 +162,16 @@ def _placebo_test(state: State) -> State:
         ranking = replace(ranking, t_count=count)
     changes = {"_runs": tuple(runs), "_ranking": ranking}
     state = {"_remarks": tuple(_remarks(runs).values())} | state | changes
-    if state["statistic"] == STUDENTISED or _has_holes(state["_study"].design):
+    design = state["_study"].design
+    if state["statistic"] == STUDENTISED or _has_holes(design) or design.past_horizon.any():
         state["_remarks"] += _outdated(state["_study"])
     return state
 
 
 def _interval(state: State) -> State:
     state = state | {name: _limits(state.get(name)) for name in ("_limits", "_before")}
-    if state["method"] in _CORRECTED and _outdated(state["_study"]):
+    lacked_holes = state["method"].startswith("placebo") and _has_holes(state["_study"].design)
+    if lacked_holes or (state["method"] in _CORRECTED and _outdated(state["_study"])):
         remarks = {**state["_limits"].remarks, "outdated": _OUTDATED}
         state["_limits"] = replace(state["_limits"], remarks=remarks)
     return state
