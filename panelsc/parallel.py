@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from panelsc.blas import one_blas_thread
 from panelsc.errors import PanelSCError, show
+from panelsc.host import in_r
 from panelsc.options import is_whole
 from panelsc.progress import Progress, show_progress
 
@@ -88,7 +89,13 @@ def _run_parallel(
         pool = joblib.Parallel(n_jobs, return_as="generator", **options)
     except ValueError:  # Some backends hand over nothing until all is done.
         pool = joblib.Parallel(n_jobs, **options)
-    return iter(pool(calls))
+    try:
+        yield from pool(calls)
+    finally:
+        if in_r() and not threads:  # R ends without Python's exit hooks, which stop the workers.
+            from joblib.externals.loky import get_reusable_executor
+
+            get_reusable_executor(reuse=True).shutdown(wait=True)
 
 
 def _batches(items: Sequence[_Item], workers: int) -> Iterator[Sequence[_Item]]:

@@ -1,9 +1,10 @@
 """Tell the user how a run is going: a bar on a terminal, and a notice anywhere if it is long."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from panelsc.host import can_show_bar, tell
 
 PLACEBOS = "Placebos"
 _BAR_DELAY, _LONG_RUN = 1.0, 30.0
@@ -26,9 +27,9 @@ class Progress:
             self._timed, self._seconds = self._timed + count, self._seconds + seconds
         if self._seconds >= _ENOUGH and not self._told and self._done < self._total:
             expected = self._seconds / self._timed * self._total / self._workers
-            if expected > _LONG_RUN and sys.stderr is not None:
+            if expected > _LONG_RUN:
                 self._told = True
-                print(self._notice(expected), file=sys.stderr, flush=True)
+                tell(self._notice(expected))
 
     def advance(self, fraction: float) -> None:
         if self._bar is not None:
@@ -42,15 +43,14 @@ class Progress:
             )
         fewer = ", and max_placebos= runs fewer" if self._label == PLACEBOS else ""
         return (
-            f"panelsc: this run ({self._label.lower()}) will take about {time}. "
+            f"this run ({self._label.lower()}) will take about {time}. "
             f"n_jobs=-1 uses every core{fewer}."
         )
 
 
 @contextmanager
 def show_progress(total: int, label: str, workers: int) -> Iterator[Progress]:
-    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    if not (in_notebook or (sys.stderr is not None and sys.stderr.isatty())):
+    if not can_show_bar():
         yield Progress(total, label, workers, None)
         return
     from tqdm import tqdm

@@ -5,12 +5,14 @@ This is the only module that touches numba's private names, and it works without
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Any
 
 import numba
 from numba.core import event
+
+from panelsc.host import tell
 
 # No fastmath: searches and samplers amplify rounding, which must not vary with the processor.
 _OPTIONS = {"error_model": "numpy", "nogil": True}
@@ -20,8 +22,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile on the first call, and keep the result on disk if any folder can be written."""
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
+    except (RuntimeError, OSError):
         compiled = numba.njit(**_OPTIONS)(function)
+    _forgive_the_disk(compiled)
     is_loaded = False
 
     @wraps(function)
@@ -35,6 +38,26 @@ def kernel(function: Callable[..., Any]) -> Any:
         return result
 
     return call
+
+
+def _forgive_the_disk(compiled: Any) -> None:
+    """A cache that is full, or holds a broken file, costs a compilation and never the fit."""
+
+    def forgiving(method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            try:
+                return method(*arguments)
+            except Exception:  # Unpickling a broken file can raise anything.
+                with suppress(Exception):  # Its index must not go on pointing to that file.
+                    cache.flush()
+                return None
+
+        return call
+
+    with suppress(AttributeError):
+        cache = compiled._cache  # noqa: SLF001
+        cache.load_overload = forgiving(cache.load_overload)
+        cache.save_overload = forgiving(cache.save_overload)
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -72,7 +95,7 @@ class _Notice(event.Listener):
     def on_start(self, started: Any) -> None:
         if not _Notice.shown and started.data.get("dispatcher") is self._dispatcher:
             _Notice.shown = True
-            print("panelsc: compiling a solver, which takes a few seconds once.", file=sys.stderr)
+            tell("compiling a solver, which takes a few seconds once.")
 
     def on_end(self, ended: Any) -> None:
         """Nothing to report."""

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = """
 import sys
 from panelsc.solvers.compiled import kernel
@@ -57,3 +59,22 @@ print(numba.njit(scope["double"])(21))
 
 def test_the_users_own_compiled_code_is_left_alone():
     assert "Traceback" not in run("-c", USERS_OWN)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_broken_cache_is_written_again(tmp_path, suffix):
+    script, cache = tmp_path / "example.py", {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    script.write_text(SCRIPT)
+    run(script, **cache)
+    (broken,) = (tmp_path / "cache").rglob(f"*.{suffix}")
+    broken.write_bytes(broken.read_bytes()[:40])
+    assert "compiling" in run(script, **cache)
+    assert "compiling" not in run(script, **cache)
+
+
+def test_kernels_run_when_the_cache_is_full(tmp_path):
+    pytest.importorskip("resource")
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048))\nprint("
+    script = tmp_path / "example.py"
+    script.write_text(SCRIPT.replace("print(", limit))
+    assert "compiling" in run(script, NUMBA_CACHE_DIR=str(tmp_path))
