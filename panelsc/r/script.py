@@ -1,6 +1,8 @@
 """Write a fit's data, and an R script that runs Synth on them. Only numbers go into the script."""
 
 import csv
+import io
+import re
 from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
@@ -12,6 +14,7 @@ import numpy as np
 from panelsc.arrays import Floats, Mask
 from panelsc.errors import PanelSCError
 from panelsc.estimators.classic import Classic
+from panelsc.r.folder import SCRIPT, write_files
 from panelsc.study.design import Design
 from panelsc.study.variables import Predictor
 from panelsc.text import escape_spreadsheet, label
@@ -110,14 +113,27 @@ def write_script(study: "FittedStudy", folder: str | PathLike[str]) -> Path:
         predictors=special(predictors),
         call=call,
     )
-    folder = Path(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    _write_panel(folder / "panel.csv", design, times, columns)
-    _write_names(folder / "units.csv", panel.sorted_labels(design.units))
-    _write_names(folder / "predictors.csv", [predictor.name for predictor in predictors])
-    _write_names(folder / "periods.csv", panel.calendar.labels, times)
-    (folder / "synth.R").write_text(script, encoding="utf-8")
-    return folder / "synth.R"
+    files = {
+        SCRIPT: script,
+        "panel.csv": _panel_csv(design, times, columns),
+        "units.csv": _names_csv(panel.sorted_labels(design.units)),
+        "predictors.csv": _names_csv([predictor.name for predictor in predictors]),
+        "periods.csv": _names_csv(panel.calendar.labels, times),
+    }
+    return write_files(folder, files, _any_script())
+
+
+def _any_script() -> re.Pattern[str]:
+    vector = r"(?:c\([-+\d.e:, ]*\)|[-\d:]+)"
+    special = rf'list\((?:,?\n  list\("\w+", {vector}, "\w+"\))+\n\)'
+    v = rf"(?:{vector}|as\.numeric\(training\$solution\.v\))"
+    training = rf"(?:training <- synth\(prepare\({special}\)\)\n)?"
+    call = rf"{training}fit <- synth\(prepared(?:, custom\.v = {v})?\)"
+    parts = {"predictors": special, "call": call}
+    pattern = re.sub(
+        r"@(\w+)", lambda name: parts.get(name[1], vector), re.escape(_SCRIPT.template)
+    )
+    return re.compile(pattern)
 
 
 def _telling_periods(design: Design) -> Mask:
@@ -168,22 +184,23 @@ def _vector(values: np.ndarray) -> str:
     return parts[0] if len(parts) == 1 else f"c({', '.join(parts)})"
 
 
-def _write_panel(path: Path, design: Design, times: np.ndarray, columns: list[str]) -> None:
+def _panel_csv(design: Design, times: np.ndarray, columns: list[str]) -> str:
     rows = (
         [number, time, *("NA" if np.isnan(value) else value for value in values)]
         for number, unit in enumerate(np.sort(design.units), 1)
         for time, values in zip(times, design.variables.values[:, unit].T.tolist(), strict=True)
     )
-    _write_csv(path, ["unit", "time", *columns], rows)
+    return _csv(["unit", "time", *columns], rows)
 
 
-def _write_names(path: Path, names: Sequence[object], numbers: np.ndarray | None = None) -> None:
+def _names_csv(names: Sequence[object], numbers: np.ndarray | None = None) -> str:
     texts = [label(name) for name in names]
     guarded = [f"'{text}" if text.startswith("'") else escape_spreadsheet(text) for text in texts]
     keys = range(1, len(texts) + 1) if numbers is None else numbers.tolist()
-    _write_csv(path, ["number", "name"], zip(keys, guarded, strict=True))
+    return _csv(["number", "name"], zip(keys, guarded, strict=True))
 
 
-def _write_csv(path: Path, header: list[str], rows: Iterable[Sequence[object]]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows([header, *rows])
+def _csv(header: list[str], rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *rows])
+    return text.getvalue()
