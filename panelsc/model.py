@@ -41,6 +41,8 @@ class SyntheticControl:
         Periods in rows, units in columns.
     treated, t0, donors, exclude, fit_periods, controls, horizon, incomplete, pool, weights
         As in `from_formula`.
+    logged, partial_period
+        The same.
     cluster : mapping, optional
         From each unit to the group with which it was assigned to treatment. See `from_formula`.
 
@@ -74,10 +76,12 @@ class SyntheticControl:
         pool: bool = False,
         weights: Any = None,
         cluster: Any = None,
+        logged: Any = None,
+        partial_period: str = "error",
     ) -> None:
         arguments = TreatmentArguments.read(treated, t0, None, None, donors, exclude)
-        options = DesignOptions(controls, horizon, incomplete, pool)
-        self._panel = read_wide(outcomes, arguments, options, fit_periods, weights, cluster)
+        options = DesignOptions(controls, horizon, incomplete, pool, partial_period)
+        self._panel = read_wide(outcomes, arguments, options, fit_periods, weights, cluster, logged)
         self._formula: str | None = None
 
     @classmethod
@@ -101,6 +105,8 @@ class SyntheticControl:
         pool: bool = False,
         weights: Any = None,
         cluster: Any = None,
+        logged: Any = None,
+        partial_period: str = "error",
     ) -> "SyntheticControl":
         """Specify a study on a long frame.
 
@@ -127,7 +133,8 @@ class SyntheticControl:
             The same predictors over an earlier window. V is chosen on these, and then applied.
         cohort : str
             A column of first treated periods, in place of `treated` and `t0`. A unit is never
-            treated if its value is blank, infinite, after the data, or a 0 that is before them.
+            treated if its value is blank, infinite or after the data. A code such as 0 or -1
+            does as well, unless it could be a real start; that is an error.
         controls : {"never", "not_yet"}
             With "not_yet", a unit is a donor to an earlier cohort if it stays untreated over that
             cohort's horizon. If no unit stays untreated, the last cohort only serves as donors.
@@ -143,6 +150,12 @@ class SyntheticControl:
         cluster : str or mapping, optional
             The groups of units that treatment was assigned to, such as the counties' states: a
             column, or a mapping from unit to group. It changes inference, and no estimate.
+        logged : bool, optional
+            Whether the outcome is a natural logarithm, which every percent depends on. One in the
+            formula is seen by itself. With several outcomes it may be a mapping by name.
+        partial_period : {"error", "treated", "untreated"}
+            What a period counts as when a start falls inside it, as a law of 15 March does in
+            monthly data.
 
         Returns
         -------
@@ -167,9 +180,9 @@ class SyntheticControl:
         caller = getattr(inspect.currentframe(), "f_back", None)
         context = {} if caller is None else {**caller.f_globals, **caller.f_locals}
         arguments = TreatmentArguments.read(treated, t0, treatment, cohort, donors, exclude)
-        options = DesignOptions(controls, horizon, incomplete, pool)
+        options = DesignOptions(controls, horizon, incomplete, pool, partial_period)
         given = {"fit_periods": fit_periods, "weights": weights, "predictors": predictors}
-        given |= {"training_predictors": training_predictors, "cluster": cluster}
+        given |= {"training_predictors": training_predictors, "cluster": cluster, "logged": logged}
         model: SyntheticControl = cls.__new__(cls)
         model._panel = read_long(parse_formula(formula), data, arguments, options, context, **given)
         model._formula = formula

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Floats
-from panelsc.errors import PanelSCError
+from panelsc.errors import PanelSCError, show
 from panelsc.model import SyntheticControl
-from panelsc.options import check_choice, check_positive, read_count
+from panelsc.options import check_choice, check_positive, is_number, read_count
 
 __all__ = ["Simulation", "eopr", "robust", "staggered", "tanaka", "tasc"]
 
@@ -350,6 +350,8 @@ def _autoregression(transition: Floats, shocks: Floats) -> Floats:
 
 
 def _assemble(signal: Floats, untreated: Floats, starts: list[int], effect: float) -> Simulation:
+    if not is_number(effect):
+        raise PanelSCError(f"effect must be a number, not {show(effect)}.")
     units, periods = np.meshgrid(*map(np.arange, signal.shape), indexing="ij")
     treated = np.zeros(signal.shape, dtype=int)
     treated[: len(starts)] = periods[0] >= np.array(starts)[:, None]

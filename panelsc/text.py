@@ -34,7 +34,7 @@ def label(value: object) -> str:
     text = str(value)
     if not isinstance(value, str):
         text = re.sub(r" 00:00:00([+-]\d\d:\d\d)?$", "", text)
-    return re.sub(r"[\x00-\x1f\x7f]", " ", text)
+    return re.sub(r"\r\n|[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
 
 
 def number(value: object, digits: int = 6) -> str:
@@ -86,6 +86,11 @@ def escape_html(text: str) -> str:
 def isolate_dollars(markup: str) -> str:
     # Notebooks typeset whatever lies between two dollar signs in one text node.
     return markup.replace("$", "<span>$</span>")
+
+
+def needs_unicode_engine(text: str) -> bool:
+    """Whether it has letters beyond the Latin ones and common punctuation, which pdfLaTeX lacks."""
+    return bool(re.search(r"[^\x00-\u017f\u2013\u2014\u2018\u2019\u201c\u201d\u2026\u20ac]", text))
 
 
 def escape_latex(text: str) -> str:

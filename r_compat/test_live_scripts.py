@@ -76,3 +76,51 @@ def test_script_prints_the_att(tmp_path):
     printed = run_r(tmp_path, STAND_INS, res.to_r_script(tmp_path), *res.weights)
     expected = (wide["u04"] - wide[res.weights.index] @ res.weights).loc[2016:].mean()
     assert float(printed.split("ATT:")[1]) == pytest.approx(expected, rel=1e-6)
+
+
+HABITS = """
+panelsc <- reticulate::import("panelsc")
+data <- expand.grid(t = 1:12, u = letters[1:6], stringsAsFactors = FALSE)
+data$y <- sin(seq_len(nrow(data)))
+data$region <- ifelse(data$u == "f", NA, ifelse(data$u < "c", "North", "South"))
+build <- function(formula, ...) panelsc$SyntheticControl$from_formula(formula, data, ...)
+say <- function(value) cat(tryCatch(value, error = conditionMessage), "\\n")
+"""
+
+
+def test_named_vectors_and_missing_text(tmp_path):
+    code = """
+    starts <- c(a = 8, b = 10)
+    say(build("y ~ u + t", treated = starts))
+    say(length(build("y ~ u + t", treated = c(as.list(starts), c = NA_real_))$donors$tolist()))
+    say(build("y ~ u + t", treated = list(a = 8, b = NA)))
+    matched <- build("y ~ u + t | y + region", treated = "a", t0 = 8)$fit(v = "equal")
+    say(matched$diagnostics$get("text_na"))
+    """
+    printed = run_r(tmp_path, HABITS + code, package="reticulate")
+    for expected in ("pass as.list(x)", "\n4 \n", "NA_real_", "'region' holds the text 'NA'"):
+        assert expected in printed
+
+
+def test_midnights_east_of_utc(tmp_path):
+    code = """
+    data$time <- as.POSIXct("2020-01-01", tz = "Asia/Tokyo") + (data$t - 1) * 86400
+    say(build("y ~ u + time", treated = "a", t0 = "2020-01-08"))
+    say(build("y ~ u + time", treated = "a", t0 = data$time[8])$fit("did")$att)
+    data$time <- format(data$time, "%Y-%m-%d")
+    say(build("y ~ u + time", treated = "a", t0 = "2020-01-08")$fit("did")$att)
+    say(build("y ~ u + t", treated = "a", t0 = 8)$fit("did")$att)
+    """
+    printed = run_r(tmp_path, HABITS + code, package="reticulate")
+    if "NumPy" in printed:
+        pytest.skip("this reticulate cannot pass times to this NumPy")
+    assert "a period late" in printed
+    assert len(set(printed.split()[-3:])) == 1
+
+
+def test_no_worker_outlives_r(tmp_path):
+    code = """
+    say(build("y ~ u + t", treated = "a", t0 = 8)$fit("did")$placebo(n_jobs = 2)$n_placebos)
+    say(reticulate::py_eval("len(__import__('multiprocessing').active_children())"))
+    """
+    assert run_r(tmp_path, HABITS + code, package="reticulate").split() == ["5", "0"]

@@ -17,6 +17,7 @@ from panelsc.study.design import Design
 from panelsc.study.roles import NEVER, Assignment, Roles
 
 _Value = TypeVar("_Value")
+_MAY_BE_A_CODE = "But if their start is a code for never treated, make it blank: they are donors."
 
 
 def with_usable_units(spec: Specification, action: Callable[[Panel], _Value]) -> _Value:
@@ -38,7 +39,7 @@ def with_usable_units(spec: Specification, action: Callable[[Panel], _Value]) ->
 
 
 def build_panel(spec: Specification) -> Panel:
-    units, cautions = _units_in_study(spec), dict[str, str]()
+    units, cautions = _units_in_study(spec), dict(spec.cautions)
     if spec.dropped:
         cautions["dropped"] = f"incomplete='drop' left out some units. {_account(spec.dropped)}"
     outcomes = spec.variables.values[: spec.variables.n_outcomes].take(units, 1)
@@ -59,7 +60,7 @@ def build_panel(spec: Specification) -> Panel:
     variables = spec.variables if is_whole else spec.variables.without_empty_levels(units)
     design = _in_data_order(Design(variables, roles, assignment, periods))
     if spec.backdating is None:
-        return Panel(design, spec, cautions | notes).checked()
+        return Panel(design, spec, cautions | notes, spec.remarks).checked()
     # The real study has told of its data, and its treated cells are missing on purpose.
     panel = Panel(design, spec, {**cautions, **spec.backdating})
     refuse(panel.unseen_faults())
@@ -97,7 +98,8 @@ def _check_starts(spec: Specification, units: Ints) -> dict[str, str]:
     always = spec.units[treated[before < 0]]
     who = show_all(always) if len(always) == 1 else "some units"
     cause = f"Treatment is on from the first period for {who}. A fit needs a pre-period."
-    refuse([Fault(always, "always treated", cause)])
+    remedy = "" if spec.guessed is not None else _MAY_BE_A_CODE
+    refuse([Fault(always, "always treated", cause, remedy)])
     if spec.guessed is None or not (unknown := spec.guessed[treated, before]).any():
         return {}
     cells = name_cells(spec.units, spec.calendar, treated[unknown], before[unknown])

@@ -11,8 +11,10 @@ from panelsc.arrays import Ints, Mask, any_along
 from panelsc.data.build import with_usable_units
 from panelsc.data.calendar.labels import category_order, read_periods
 from panelsc.data.calendar.missing import with_missing_periods
+from panelsc.data.checks import slips
 from panelsc.data.checks.mistakes import check_time_columns, explaining_formula, explaining_wide
 from panelsc.data.formula.expressions import columns_used
+from panelsc.data.formula.logarithms import log_base
 from panelsc.data.formula.parser import Formula
 from panelsc.data.formula.predictors import read_requests, read_variables
 from panelsc.data.formula.weights import weights_by_label, weights_by_term
@@ -20,6 +22,7 @@ from panelsc.data.numbers import to_floats
 from panelsc.data.panel import Panel
 from panelsc.data.reading.arguments import TreatmentArguments
 from panelsc.data.reading.clusters import clusters_by_column, clusters_by_label
+from panelsc.data.reading.starts import StartReader
 from panelsc.data.reading.table import (
     KeyedRows,
     LongTable,
@@ -32,6 +35,8 @@ from panelsc.data.reading.treatment import read_cohorts, read_treatment
 from panelsc.data.reading.units import read_units
 from panelsc.data.specification import DesignOptions, Outcome, Specification, UnitClusters
 from panelsc.errors import PanelSCError, show, show_all
+from panelsc.host import in_r
+from panelsc.options import as_list
 from panelsc.study.variables import Variables
 
 
@@ -45,12 +50,14 @@ def read_long(
     fit_periods: Any = None,
     weights: Any = None,
     cluster: Any = None,
+    logged: Any = None,
     predictors: Any = None,
     training_predictors: Any = None,
 ) -> Panel:
     frame = as_frame(data)
     requests = read_requests(formula.predictors, "The formula", context)
-    requests += read_requests(predictors, "predictors", context)
+    listed = [] if predictors is None else as_list(predictors)
+    requests += read_requests(listed, "predictors", context)
     training = read_requests(training_predictors, "training_predictors", context)
     # In an order of their own, so that the formula's cannot move a number.
     places, outcomes = zip(
@@ -60,20 +67,21 @@ def read_long(
     used = [columns_used(term, frame, context) for term in terms]
     keyed = KeyedRows.read(frame, formula.unit, formula.time, set().union(*used))
 
-    def read_rows(chosen: Ints) -> tuple[LongTable, Mask, Mask | None]:
+    def read_rows(chosen: Ints) -> tuple[LongTable, StartReader, Mask, Mask | None]:
         table = keyed.select(chosen).on_whole_calendar()
+        reader = StartReader(table.periods, options)
         if arguments.treatment is not None:
             columns = set().union(*used[: len(outcomes)])
-            return table, *read_treatment(table, arguments.treatment, columns)
+            return table, reader, *read_treatment(table, arguments.treatment, columns)
         if arguments.cohort is not None:
-            return table, read_cohorts(table, arguments.cohort), None
-        return table, arguments.pattern(keyed.units, table.units, table.periods), None
+            return table, reader, read_cohorts(table, arguments.cohort, reader), None
+        return table, reader, arguments.pattern(keyed.units, table.units, reader), None
 
     with explaining_formula(formula, keyed, arguments):
         candidates = arguments.candidates(keyed.units)
-        table, treatment, guessed = read_rows(candidates)
+        table, reader, treatment, guessed = read_rows(candidates)
         if not (chosen := arguments.in_study(keyed.units, table.units, treatment)).all():
-            table, treatment, guessed = read_rows(candidates[chosen])
+            table, reader, treatment, guessed = read_rows(candidates[chosen])
         # A unit that is always treated will be refused or dropped, and has no pre-period to guard.
         later = treatment & ~treatment[:, :1]
         variables = read_variables(outcomes, requests, training, table, later, context)
@@ -86,11 +94,18 @@ def read_long(
         else:
             clusters = clusters_by_label(cluster, keyed.units, table.units)
         named = tuple(
-            Outcome(one.label, at, one.log_base) for at, one in zip(places, outcomes, strict=True)
+            Outcome(one.label, at, log_base(one, frame, context))
+            for at, one in zip(places, outcomes, strict=True)
         )
-        labels = named, table.units, table.periods
+        labels = _declare(named, logged), table.units, table.periods
         spec = Specification(variables, *labels, treatment, guessed, len(table.periods), options)
-        return _build(replace(spec, weights=weights, clusters=clusters), arguments, fit_periods)
+        names = set().union(*used, [cluster] * isinstance(cluster, str), [formula.unit] * in_r())
+        swap = f"the unit comes first: '{outcomes[0].label} ~ {formula.time} + {formula.unit}'"
+        cautions = reader.cautions | slips.text_for_missing(table, names)
+        cautions |= slips.swapped_axes(table.units, table.periods, swap)
+        cautions |= slips.two_ends_of_predictors(listed, table.periods)
+        spec = replace(spec, weights=weights, clusters=clusters, cautions=cautions)
+        return _build(replace(spec, remarks=reader.remarks), arguments, fit_periods)
 
 
 def read_wide(
@@ -100,6 +115,7 @@ def read_wide(
     fit_periods: Any,
     weights: Any,
     cluster: Any,
+    logged: Any,
 ) -> Panel:
     if not isinstance(frame, pd.DataFrame):
         raise PanelSCError(
@@ -111,21 +127,34 @@ def read_wide(
             "A wide frame needs one level of periods in its index and one of units in its "
             "columns. For long data use from_formula."
         )
-    check_time_columns(frame, arguments)
     with explaining_wide(frame, arguments):
+        check_time_columns(frame, arguments)
         everyone, spec = _specify_wide(frame, arguments, options)
         weights = weights_by_label(weights, everyone, spec.units)
         spec = replace(
             spec, weights=weights, clusters=clusters_by_label(cluster, everyone, spec.units)
         )
+        spec = replace(spec, outcomes=_declare(spec.outcomes, logged))
         return _build(spec, arguments, fit_periods)
+
+
+def _declare(outcomes: tuple[Outcome, ...], logged: Any) -> tuple[Outcome, ...]:
+    """`logged` holds for every outcome, or maps some of their names to True or False."""
+    names = [outcome.name for outcome in outcomes]
+    said = logged if isinstance(logged, Mapping) else dict.fromkeys(names, logged)
+    if strays := [name for name in said if name not in names]:
+        raise PanelSCError(
+            f"logged= names {show_all(strays)}, and the outcomes are {show_all(names)}."
+        )
+    return tuple(outcome.declared(said.get(outcome.name)) for outcome in outcomes)
 
 
 def _build(spec: Specification, arguments: TreatmentArguments, fit_periods: Any) -> Panel:
     if fit_periods is not None:
         fit_periods = np.array(spec.calendar.locate_all(fit_periods, "fit_periods"))
     pools = arguments.pools_among(spec.units)
-    spec = replace(spec, fit_periods=fit_periods, pools=pools)
+    cautions = {**spec.cautions, **slips.two_ends(spec.calendar, fit_periods)}
+    spec = replace(spec, fit_periods=fit_periods, pools=pools, cautions=cautions)
     return with_usable_units(spec, lambda panel: panel)
 
 
@@ -145,7 +174,8 @@ def _specify_wide(
         twice = np.bincount(time_positions) > 1
         raise PanelSCError(f"The data has duplicate rows for {show_all(periods.labels[twice])}.")
     calendar = with_missing_periods(periods, order)
-    treatment = arguments.pattern(everyone, everyone[chosen], calendar)
+    reader = StartReader(calendar, options)
+    treatment = arguments.pattern(everyone, everyone[chosen], reader)
     in_study = arguments.in_study(everyone, everyone[chosen], treatment)
     chosen, treatment = chosen[in_study], treatment[in_study]
     units, values = everyone[chosen], np.full((1, *treatment.shape), np.nan)
@@ -156,9 +186,9 @@ def _specify_wide(
         lambda cells: name_cells(units, periods, *np.divmod(cells, len(periods))),
     ).reshape(len(units), -1)
     labels = (Outcome("outcome"),), units, calendar
-    return everyone, Specification(
-        Variables(values), *labels, treatment, None, len(calendar), options
-    )
+    spec = Specification(Variables(values), *labels, treatment, None, len(calendar), options)
+    cautions = reader.cautions | slips.swapped_axes(everyone, calendar, "pass the frame's .T")
+    return everyone, replace(spec, cautions=cautions, remarks=reader.remarks)
 
 
 def _distinct_labels(labels: pd.Index, name: str) -> pd.Index:

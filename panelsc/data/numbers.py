@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 
@@ -20,7 +21,8 @@ def read_number(value: object) -> float | None:
     if isinstance(value, str):
         return float(value) if _NUMBER.fullmatch(value.strip()) else None
     if isinstance(value, Real | Decimal | np.bool_):
-        return float(value)
+        with suppress(OverflowError, ValueError):
+            return float(value)
     return None
 
 
@@ -31,7 +33,9 @@ def is_blank(value: object) -> bool:
 def to_floats(column: pd.Series, name: str, name_rows: Callable[[Ints], str]) -> Floats:
     """Missing and blank cells become NaN. `name_rows` says where the bad ones are."""
     if column.dtype.kind in "biuf":
-        values = column.to_numpy(dtype=float, na_value=np.nan)
+        with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN, of which NumPy warns.
+            values = column.to_numpy(dtype=float, na_value=np.nan)
+            values = np.where(np.isnan(values), np.nan, values)
     else:
         values = _read_cells(column, name, name_rows)
     infinite = np.flatnonzero(np.isinf(values))
@@ -74,15 +78,25 @@ def factorize(column: pd.Series | pd.Index, name: str) -> tuple[Ints, pd.Index]:
     return codes, distinct
 
 
+def holds_text(column: pd.Series) -> bool:
+    """Whether every value is a piece of text, be it a name or digits."""
+    return bool(_distinct_text(column))
+
+
 def is_text(column: pd.Series) -> bool:
     """Whether a column holds names, and nothing that was meant as a number."""
-    if column.dtype.kind != "O":
-        return False
+    cells = _distinct_text(column)
+    return bool(cells) and all(
+        read_number(cell) is None and not _FORMATTED.fullmatch(cell) for cell in cells
+    )
+
+
+def _distinct_text(column: pd.Series) -> list[str]:
+    """Nothing, if any value is no text."""
+    if column.dtype.kind not in "OU":
+        return []
     try:
         cells = [cell for cell in column.dropna().unique() if not is_blank(cell)]
-    except TypeError:
-        return False
-    return bool(cells) and all(
-        isinstance(cell, str) and read_number(cell) is None and not _FORMATTED.fullmatch(cell)
-        for cell in cells
-    )
+    except (TypeError, NotImplementedError):
+        return []
+    return cells if all(isinstance(cell, str) for cell in cells) else []

@@ -1,5 +1,6 @@
 """What the user specified: the data as read, and the options. Every study is made from one."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -21,21 +22,36 @@ class DesignOptions:
     horizon: int | None = None
     incomplete: str = "error"
     pool: bool = False
+    partial_period: str = "error"
 
     def __post_init__(self) -> None:
         check_choice("controls", self.controls, ("never", "not_yet"))
         check_choice("incomplete", self.incomplete, ("error", "drop"))
         check_flag("pool", self.pool)
+        check_choice("partial_period", self.partial_period, ("error", "treated", "untreated"))
         if self.horizon is not None:
             object.__setattr__(self, "horizon", read_count("horizon", self.horizon))
 
 
 class Outcome(NamedTuple):
-    """Its `place` in the formula, and the base of its logarithm if the formula takes one."""
+    """Its `place` in the formula, and what the user said in `logged`.
+
+    `log_base` is None for an outcome in levels, and NaN for a logarithm that gives no percent.
+    """
 
     name: str
     place: int = 0
     log_base: float | None = None
+    logged: bool | None = None
+
+    def declared(self, logged: Any) -> "Outcome":
+        """True keeps any base that the formula shows."""
+        if logged is None:
+            return self
+        check_flag("logged", logged)
+        is_known = self.log_base is not None and not math.isnan(self.log_base)
+        base = (self.log_base if is_known else math.e) if logged else None
+        return self._replace(log_base=base, logged=bool(logged))
 
 
 class UnitWeights(NamedTuple):
@@ -68,6 +84,7 @@ class Specification:
     pools : by treated unit, the units that may be its donors.
     left_out : units that take no part. `dropped` has those that incomplete="drop" took out, by
         label, each with its reason.
+    cautions, remarks : by code, what reading the data left to warn of, and to mention.
     backdating : the cautions of a backdated study, by code. None for any other.
     """
 
@@ -86,6 +103,8 @@ class Specification:
     left_out: tuple[int, ...] = ()
     dropped: Mapping[Any, str] = field(default_factory=dict)
     backdating: Mapping[str, str] | None = None
+    cautions: Mapping[str, str] = field(default_factory=dict)
+    remarks: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def outcome(self) -> Outcome:

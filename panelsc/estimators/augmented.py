@@ -64,7 +64,7 @@ class Augmented:
     )
 
     def __post_init__(self) -> None:
-        if self.penalty not in (None, np.inf):
+        if self.penalty is not None and not (np.isscalar(self.penalty) and self.penalty == np.inf):
             check_positive("penalty", self.penalty)
         for name in ("fixed_effects", "residualize", "one_se"):
             check_flag(name, getattr(self, name))

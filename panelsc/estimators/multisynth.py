@@ -10,7 +10,7 @@ from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.estimators.classic import NOT_UNIQUE
 from panelsc.fitting.protocol import Capabilities, Estimator, Fit, Problem
-from panelsc.options import check_flag, check_positive, read_counts
+from panelsc.options import check_choice, check_flag, check_positive, read_counts
 from panelsc.solvers.simplex.coupled import Block, solve_coupled
 from panelsc.solvers.simplex.least_squares import SimplexSolution
 from panelsc.study.design import Design
@@ -102,7 +102,9 @@ class MultiSynth:
         check_positive("penalty", self.penalty, or_zero=True)
         check_flag("fixed_effects", self.fixed_effects)
         check_flag("by_cohort", self.by_cohort)
-        if self.predictor_scale not in (None, "untreated"):
+        if isinstance(self.predictor_scale, str):
+            check_choice("predictor_scale", self.predictor_scale, ("untreated",))
+        elif self.predictor_scale is not None:
             check_positive("predictor_scale", self.predictor_scale)
         if self.nu is not None:
             check_positive("nu", self.nu, or_zero=True)

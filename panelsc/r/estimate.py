@@ -8,8 +8,15 @@ import pandas as pd
 from panelsc.errors import PanelSCError, show_all, warn
 from panelsc.estimators.classic import read_v
 from panelsc.estimators.parts.nested_notes import FELL_BACK, nested_notes
-from panelsc.options import as_list, check_choice, check_fraction, check_positive, read_count
-from panelsc.r.named_list import NamedList
+from panelsc.options import (
+    as_list,
+    check_choice,
+    check_flag,
+    check_fraction,
+    check_positive,
+    read_count,
+)
+from panelsc.r.named_list import NamedList, read_list
 from panelsc.solvers.predictor_weights.nested import solve_nested
 from panelsc.solvers.predictor_weights.synth_search import SEARCHES, SynthSettings
 
@@ -63,8 +70,12 @@ def synth(
     if data_prep_obj is not None:
         if any(matrix is not None for matrix in given.values()):
             raise PanelSCError("Give data_prep_obj, or X0, X1, Z0 and Z1, but not both.")
-        given = {name: data_prep_obj[name] for name in given}
+        prepared = read_list("data_prep_obj", data_prep_obj, "dataprep", *given)
+        given = {name: prepared[name] for name in given}
     predictors, outcomes = _read_matrices(given)
+    for name, flag in {"genoud": genoud, "verbose": verbose}.items():
+        if not np.isscalar(flag):
+            check_flag(name, flag)
     if genoud:
         raise PanelSCError(
             "genoud=True is not ported. For a global search use "
@@ -120,7 +131,9 @@ def synth_tab(synth_res: NamedList, dataprep_res: NamedList, round_digit: int = 
     >>> list(r.synth_tab(r.synth(prepared), prepared).tab_pred.columns)
     ['Treated', 'Synthetic', 'Sample Mean']
     """
-    round_digit = read_count("round_digit", round_digit, 0)
+    round_digit = min(read_count("round_digit", round_digit, 0), 30)
+    synth_res = read_list("synth_res", synth_res, "synth", "solution_w", "solution_v")
+    dataprep_res = read_list("dataprep_res", dataprep_res, "dataprep", "X0", "X1", "Z0", "Z1")
     predictors, _ = _read_matrices({name: dataprep_res[name] for name in ("X0", "X1", "Z0", "Z1")})
     donors, weights = predictors.iloc[:, :-1], synth_res.solution_w["w.weight"]
     if not donors.columns.equals(weights.index):

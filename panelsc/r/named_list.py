@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from panelsc.errors import PanelSCError
+
 
 class NamedList(dict[str, Any]):
     """Like an R list: ``out.solution_w``, ``out["solution.w"]``, and assignment to either."""
@@ -19,3 +21,10 @@ class NamedList(dict[str, Any]):
 
     def __setattr__(self, name: str, value: Any) -> None:
         self[name] = value
+
+
+def read_list(name: str, value: Any, maker: str, *needed: str) -> NamedList:
+    """What one of the ported functions returned, or a dict like it."""
+    if not (isinstance(value, dict) and set(needed) <= set(value)):
+        raise PanelSCError(f"{name} must be what {maker}() returned, with {', '.join(needed)}.")
+    return NamedList(value)

@@ -1,10 +1,14 @@
 """Synth's path.plot() and gaps.plot()."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from panelsc.r.named_list import NamedList
+from panelsc.errors import PanelSCError, show
+from panelsc.options import as_list
+from panelsc.r.named_list import NamedList, read_list
 from panelsc.report.docstrings import draws_on_axes
 
 if TYPE_CHECKING:
@@ -41,12 +45,12 @@ def path_plot(
     """
     from panelsc.report.canvas import ACCENT, INK, add_legend, literal
 
+    observed, synthetic = _paths(synth_res, dataprep_res)
     ax = _axes(ax, tr_intake, Ylab, Xlab, Main)
-    lines = ax.plot(dataprep_res.Y1plot.iloc[:, 0], color=INK)
-    lines += ax.plot(_synthetic(synth_res, dataprep_res), "--", color=ACCENT)
-    for line, name in zip(lines, Legend, strict=False):
+    lines = ax.plot(observed, color=INK) + ax.plot(synthetic, "--", color=ACCENT)
+    for line, name in zip(lines, as_list(Legend), strict=False):
         line.set_label(literal(name))
-    ax.set_ylim(Ylim)
+    _apply("Ylim", ax.set_ylim, Ylim)
     return add_legend(ax)
 
 
@@ -79,15 +83,25 @@ def gaps_plot(
     """
     from panelsc.report.canvas import INK, mark_zero
 
+    observed, synthetic = _paths(synth_res, dataprep_res)
     ax = _axes(ax, tr_intake, Ylab, Xlab, Main)
     mark_zero(ax)
-    ax.plot(dataprep_res.Y1plot.iloc[:, 0] - _synthetic(synth_res, dataprep_res), color=INK)
-    ax.set_ylim(Ylim)
+    ax.plot(observed - synthetic, color=INK)
+    _apply("Ylim", ax.set_ylim, Ylim)
     return ax
 
 
-def _synthetic(synth_res: NamedList, dataprep_res: NamedList) -> pd.Series:
-    return dataprep_res.Y0plot @ synth_res.solution_w["w.weight"]
+def _paths(synth_res: NamedList, dataprep_res: NamedList) -> tuple[pd.Series, pd.Series]:
+    weights = read_list("synth_res", synth_res, "synth", "solution_w").solution_w["w.weight"]
+    prepared = read_list("dataprep_res", dataprep_res, "dataprep", "Y0plot", "Y1plot")
+    return prepared.Y1plot.iloc[:, 0], prepared.Y0plot @ weights
+
+
+def _apply(name: str, draw: Callable[[Any], Any], value: Any) -> None:
+    try:
+        draw(value)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise PanelSCError(f"{name}={show(value)} cannot be drawn: {error}") from None
 
 
 def _axes(ax: "Axes | None", intake: Any, ylabel: str, xlabel: str, title: str) -> "Axes":
@@ -96,5 +110,5 @@ def _axes(ax: "Axes | None", intake: Any, ylabel: str, xlabel: str, title: str) 
     ax = new_axes(ax)
     ax.set(ylabel=literal(ylabel), xlabel=literal(xlabel), title=literal(title))
     if intake is not None:
-        mark_treatment(ax, intake)
+        _apply("tr_intake", partial(mark_treatment, ax), intake)
     return ax

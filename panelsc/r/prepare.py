@@ -154,6 +154,7 @@ def _predictor_matrix(table: LongTable, tag: NamedList) -> pd.DataFrame:
     if tag.predictors is not None:
         if tag.time_predictors_prior is None:
             raise PanelSCError("dataprep needs time_predictors_prior= to average predictors over.")
+        check_choice("predictors_op", tag.predictors_op, OPERATORS)
         if tag.predictors_op != "mean":
             warn(
                 "predictors_op is applied to every unit here. R applies it to the treated unit "
@@ -163,7 +164,7 @@ def _predictor_matrix(table: LongTable, tag: NamedList) -> pd.DataFrame:
             (one, tag.time_predictors_prior, tag.predictors_op) for one in as_list(tag.predictors)
         ]
     ordinary = len(asked)
-    for special in tag.special_predictors or []:
+    for special in [] if tag.special_predictors is None else as_list(tag.special_predictors):
         if not isinstance(special, list | tuple) or len(special) != 3:
             raise PanelSCError(
                 f"A special predictor is (column, periods, operator), not {show(special)}."

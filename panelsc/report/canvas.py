@@ -9,6 +9,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
+from panelsc.errors import PanelSCError
 from panelsc.report.paths import Paths
 from panelsc.text import escape_latex, label
 
@@ -31,6 +32,8 @@ def new_axes(ax: Axes | None, height: float = 4.2) -> Axes:
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(figsize=(6.5, height), layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise PanelSCError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

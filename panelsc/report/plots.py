@@ -99,6 +99,7 @@ def plot_spillovers(paths: Paths, own: Floats, others: Floats, ax: Axes | None) 
 
 def plot_singular_values(sizes: Floats, rank: int, ax: Axes | None) -> Axes:
     ax, places = new_axes(ax), np.arange(1, np.count_nonzero(sizes) + 1)
+    rank = min(rank, len(places))
     ax.semilogy(places[:rank], sizes[:rank], "o", color=ACCENT, label="Kept")
     ax.semilogy(
         places[rank:], sizes[rank : len(places)], "o", color=INK, mfc="none", label="Dropped"

@@ -9,9 +9,12 @@ from typing import Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from panelsc.text import escape_html, escape_latex, escape_spreadsheet
+from panelsc.text import escape_html, escape_latex, escape_spreadsheet, label, needs_unicode_engine
 
 WIDTH = 78
+_UNICODE = (
+    "% Some labels are not in Latin letters. Use XeLaTeX or LuaLaTeX, and a font that has them."
+)
 
 
 class Table(SimpleTable):
@@ -20,7 +23,8 @@ class Table(SimpleTable):
     def __init__(
         self, title: str, rows: Sequence[Sequence[str]], aligns: str, header: Sequence[str] = ()
     ) -> None:
-        super().__init__([list(row) for row in rows], headers=list(header) or None, title=title)
+        cells, header = [list(map(label, row)) for row in rows], list(map(label, header))
+        super().__init__(cells, headers=header or None, title=label(title))
         self.aligns, self.has_header = aligns, bool(header)
 
     def as_text(self, width: int = WIDTH, **_: Any) -> str:
@@ -83,7 +87,9 @@ class Report(Summary):
     def __init__(self, tables: Sequence[Table], notes: Sequence[str]) -> None:
         super().__init__()
         self.tables = list(tables)
-        self.extra_txt = "\n".join(f"[{index}] {note}" for index, note in enumerate(notes, 1))
+        self.extra_txt = "\n".join(
+            f"[{index}] {label(note)}" for index, note in enumerate(notes, 1)
+        )
 
     def as_text(self) -> str:
         width = max(WIDTH, *(table.width for table in self.tables))
@@ -96,7 +102,8 @@ class Report(Summary):
 
     def as_latex(self) -> str:
         notes = [rf"{{\footnotesize\noindent {escape_latex(note)}\par}}" for note in self._notes]
-        return "\n".join([*(table.as_latex_tabular() for table in self.tables), *notes])
+        latex = "\n".join([*(table.as_latex_tabular() for table in self.tables), *notes])
+        return f"{_UNICODE}\n{latex}" if needs_unicode_engine(latex) else latex
 
     def as_csv(self) -> str:
         notes = _to_csv([[note] for note in self._notes])

@@ -52,5 +52,6 @@ def draw(
         return plots.plot_weights(needed(donor_weights(study), "donor weights"), ax)
     if kind == "singular_values":
         found = spectrum(study.estimator, study.fit.fits[0])
+        found = found if found is not None and found[0].any() else None
         return plots.plot_singular_values(*needed(found, "singular values"), ax)
     return (plots.plot_path if kind == "path" else plots.plot_gaps)(study.paths, ax)

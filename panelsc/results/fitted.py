@@ -293,8 +293,7 @@ class Results(PointEstimates):
         by : {"time", "event_time"}, optional
             How to read the ends. With staggered adoption they are event times, if they can be.
         logged : bool, optional
-            Whether the outcome is a natural logarithm. A formula's ``log(y)`` is seen by
-            itself.
+            Whether the outcome is a natural logarithm. By default, what the model says.
         max_placebos, seed, n_jobs
             As in `Results.placebo`.
 
@@ -668,6 +667,8 @@ class Results(PointEstimates):
         from panelsc.results.figures import draw
 
         given = {"alpha": alpha, "max_placebos": max_placebos, "n_jobs": n_jobs}
+        if simultaneous is not None:
+            check_flag("simultaneous", simultaneous)
         given |= {"simultaneous": simultaneous or None}
         given = {name: one for name, one in given.items() if one is not None}
         return draw(self, self._study, kind, ax, given)
@@ -704,7 +705,7 @@ class Results(PointEstimates):
         Parameters
         ----------
         folder : str or path
-            Where to write. It is made if need be.
+            Where to write. It is made if need be. Only panelsc's own files are replaced.
 
         Returns
         -------
@@ -714,7 +715,7 @@ class Results(PointEstimates):
         Raises
         ------
         PanelSCError
-            If the fit is not one that Synth can make.
+            If the fit is not one that Synth can make, or a file of yours is in the way.
 
         Examples
         --------

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from panelsc.data.checks.slips import cancelling_outcomes
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError, show, warn
 from panelsc.fitting.checks import screen
@@ -96,6 +97,9 @@ class JointResults(Mapping[str, Results], Result):
                 f"not {show(combine)}."
             )
         outcomes = panel.specification.outcomes
+        panel = replace(
+            panel, cautions={**panel.cautions, **cancelling_outcomes(panel.design, pooling)}
+        )
         panels = [panel.for_outcome(one, pooling).checked() for one in range(len(outcomes))]
         for one in panels:  # Each fit reads every outcome, so all are checked first.
             screen(*with_study_defaults(estimator, one))

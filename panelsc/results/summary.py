@@ -14,7 +14,7 @@ from panelsc.fitting.declarations import UnitDetails, describe
 from panelsc.inference.placebos.ranking import STATISTICS
 from panelsc.report.tables import Report, Table
 from panelsc.results.analyses.bounds import WorstCaseBounds
-from panelsc.results.analyses.impact import summary_percent
+from panelsc.results.analyses.percents import summary_percent
 from panelsc.results.analyses.placebo import PlaceboTest
 from panelsc.results.analyses.posterior import Posterior
 from panelsc.results.att_inference import AttInference, att_inference
@@ -36,7 +36,7 @@ def summarize(cache: PlaceboCache, placebo: bool, alpha: float, options: Placebo
     study, notes = cache.study, list(cache.study.diagnostics.values())
     own = describe(study.estimator, UnitDetails(gather(study, "details"), partial(_mean, study)))
     effect = [("ATT", number(study.effects.att), "mean gap after treatment")]
-    effect += _test_rows(cache, alpha, options, notes) if placebo else _percent_rows(study)
+    effect += _test_rows(cache, alpha, options, notes) if placebo else _percent_rows(study, notes)
     posterior = study.fit.fits[0].posterior
     if posterior is not None and not getattr(posterior, "plug_in", False):
         effect += _posterior_rows(study, alpha, notes)
@@ -134,7 +134,9 @@ def _design_rows(study: FittedStudy) -> Rows:
     if design.past_horizon.any():
         rows.append(("Horizon:", f"event time {study.timeline.path.labels[-1]}"))
     if not (fitted := design.fit_cells[design.starts.argmax(), :last]).all():
-        rows.append(("Fit periods:", _window(periods[:last][fitted])))
+        chosen, has_gaps = periods[:last][fitted], np.ptp(np.flatnonzero(fitted)) >= fitted.sum()
+        some = f"{len(chosen)} from {label(chosen[0])} to {label(chosen[-1])}"
+        rows.append(("Fit periods:", some if has_gaps else _window(chosen)))
     return rows
 
 
@@ -184,7 +186,7 @@ def _test_rows(
         (f"{level(alpha)} interval", _ends(found), "ATTs that the data allow"),
         ("p-value", pvalue(found.pvalue), "that interval's test of ATT = 0"),
     ]
-    rows += _percent_rows(cache.study, found.lower, found.upper)
+    rows += _percent_rows(cache.study, notes, found.lower, found.upper)
     if len(cache.study.design.roles) > 1 or np.isnan(found.se):
         return rows
     try:
@@ -200,12 +202,14 @@ def _test_rows(
     return [*rows, ("  at its smallest", least, "if no placebo ranked as high")]
 
 
-def _percent_rows(study: FittedStudy, lower: float = np.nan, upper: float = np.nan) -> Explained:
-    found = summary_percent(study, np.array([study.effects.att, lower, upper]))
-    if found is None:
+def _percent_rows(
+    study: FittedStudy, notes: list[str], lower: float = np.nan, upper: float = np.nan
+) -> Explained:
+    answer = summary_percent(study, np.array([study.effects.att, lower, upper]))
+    if not isinstance(answer, tuple):
+        notes += [answer] if answer else []
         return []
-    is_logged = study.panel.specification.outcome.log_base is not None
-    meaning = "change in the unlogged outcome" if is_logged else "ATT over the counterfactual"
+    found, meaning = answer
     rows = [("Percent effect", number(found[0], 4), meaning)]
     if not np.isnan(lower):
         rows.append(("  its interval", interval((found[1], found[2]), 4), "from the ATT's"))

@@ -80,7 +80,8 @@ def synth(
     ('classic', 'regression')
     """
     parsed, frame = parse_command(command), as_frame(data)
-    options, labels = parsed.options, labels or parsed.options.get("unitnames")
+    options = parsed.options
+    labels = options.get("unitnames") if labels is None else get_column(frame, labels).name
     if "allopt" in options and "nested" not in options:
         raise PanelSCError("The option allopt needs nested.")
     panel = _read_panel(parsed, frame, unit, time, labels, None)

@@ -18,7 +18,7 @@ from panelsc.text import label
 
 _FIRST_YEAR, _LAST_YEAR = 1000, 2999
 # Wide enough for a month held as a float32 fraction of a year.
-_TOLERANCE = 1e-3
+TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,24 @@ class TimeAxis:
     def extent(self) -> str:
         return f"{show(self.labels[0])} to {show(self.labels[-1])}"
 
+    @property
+    def has_years(self) -> bool:
+        """Whether the labels are dates or years, and not a count of periods."""
+        if self.spans is not None:
+            return True
+        return self.kind != "order" and self.points[0] >= 1500 and self.points[-1] <= 2200
+
+    @property
+    def could_be_eastern_midnights(self) -> bool:
+        """Whether days, or longer periods, are stamped as UTC shows midnight east of Greenwich."""
+        labels = self.labels
+        if not isinstance(labels, pd.DatetimeIndex) or str(labels.tz or "UTC") != "UTC":
+            return False
+        are_days = (np.diff(self.points) >= np.timedelta64(23, "h")).all()
+        is_late = (labels.hour >= 10) & (labels.minute % 15 == 0) & (labels.second == 0)
+        # Where summer time is UTC + 1, the winter's midnights stay midnights.
+        return bool(are_days and is_late.any() and (is_late | (labels == labels.normalize())).all())
+
     def take(self, positions: Ints) -> "TimeAxis":
         spans = self.spans and tuple(self.spans[position] for position in positions)
         labels, absent = self.labels[positions], self.absent[positions]
@@ -54,7 +72,7 @@ class TimeAxis:
 
     def locate(self, value: object, role: str) -> int:
         """The position of one period. `role` names the argument for error messages."""
-        found = self._match(value)
+        found = self.match(value)
         if len(found) == 1:
             return found[0]
         if found:
@@ -74,7 +92,7 @@ class TimeAxis:
 
     def place(self, value: object, role: str) -> int:
         """As `locate`, but -1 for a time before the data, and their length for one after them."""
-        if not self._match(value):
+        if not self.match(value):
             after = self._periods_before(value)
             if after == 0:
                 return -1
@@ -95,20 +113,27 @@ class TimeAxis:
     def _spellings(self) -> dict[str, int]:
         return {label(one).strip().casefold(): place for place, one in enumerate(self.labels)}
 
-    def _match(self, value: Any) -> list[int]:
+    def is_closed_by(self, value: object, position: int) -> bool:
+        """Whether a value is the last day of a longer period, and not that period's label."""
+        spans = self.readings(value)
+        own = self.spans[position] if self.spans else _year_span(self.points[position], self.points)
+        return bool(spans and own and own.start < spans[0].start)
+
+    def match(self, value: Any) -> list[int]:
+        """The periods that a value names, or covers."""
         if getattr(value, "tzinfo", None) is not None and getattr(self.labels, "tz", None):
             if same_instant := np.flatnonzero(self.labels == value).tolist():
                 return same_instant
         elif (spelt := self._spellings.get(label(value).strip().casefold())) is not None:
             return [spelt]
         if self.spans is not None:
-            matches = (_match_span(span, self.spans) for span in self._readings(value))
+            matches = (_match_span(span, self.spans) for span in self.readings(value))
             return next(filter(None, matches), [])
         if (number := self._number(value)) is not None:
             step = np.diff(self.points).min(initial=np.inf)
-            near = np.abs(self.points - number) <= min(_TOLERANCE, step / 100)
+            near = np.abs(self.points - number) <= min(TOLERANCE, step / 100)
             return np.flatnonzero(near).tolist()
-        spans = self._readings(value)
+        spans = self.readings(value)
         return (
             _match_span(spans[0], [_year_span(one, self.points) for one in self.points])
             if spans
@@ -119,29 +144,41 @@ class TimeAxis:
         """2010 could be either half of a split year, so it is taken for neither."""
         if (year := read_year(value)) is not None and year[0] == self.kind:
             return year[1]
+        if self.kind == "calendar" and self.has_years and self._read_span(value, None):
+            return None  # 19890101 is a date.
         return read_number(value) if self.kind in ("calendar", "fiscal") else None
 
-    def _readings(self, value: object) -> list[Span]:
-        """The spans that a value could stand for, the likeliest first."""
+    def readings(self, value: object, finely: bool = False) -> list[Span]:
+        """The spans that a value could stand for, the likeliest first.
+
+        If `finely`, any fraction of a year is read, as the day on which it falls.
+        """
         if self.kind != "calendar":
             return []
         if (year := read_year(value)) is not None and year[0] == "calendar":
             value = year[1]
         day_first = infer_day_first([value]) if self.day_first is None else self.day_first
-        span, number = read_span(value, day_first, self._per_year), read_number(value)
+        span, number = self._read_span(value, day_first), read_number(value)
         if span is None and number is not None:
-            return list(filter(None, (fraction_span(number, size) for size in (12, 1, 3, 6))))
+            spans = list(filter(None, (fraction_span(number, size) for size in (12, 1, 3, 6))))
+            return spans or _day_of_fraction(number) * finely
         if span and isinstance(value, str) and "q" in value.lower() and self._has_quarters:
             # A quarter's name is read in the data's own calendar, which may be a fiscal one.
             name = f"{span.start.year}Q{(span.start.month + 2) // 3}"
             span = read_span(pd.Period(name, self.labels.freq))
         return [span] if span else []
 
+    def _read_span(self, value: object, day_first: bool | None) -> Span | None:
+        """On yearly data 198907 is a month, but five digits could be Stata's or Excel's days."""
+        if self._per_year > 1:
+            return read_span(value, day_first, self._per_year)
+        return read_span(value, day_first, None if 0 < (read_number(value) or 0) < 1e5 else 12)
+
     @property
     def _has_quarters(self) -> bool:
         return isinstance(self.labels, pd.PeriodIndex) and self.labels.freqstr.startswith("Q")
 
-    @property
+    @cached_property
     def _per_year(self) -> int:
         steps = np.diff(self.points)
         years = steps / np.timedelta64(365, "D") if self.spans else steps
@@ -150,19 +187,23 @@ class TimeAxis:
     def _periods_before(self, value: object) -> int | None:
         """How many periods start before a time that is none of them. None if it is no time."""
         if self.spans is None:
-            point = self._as_point(value)
+            point = self.as_point(value)
         else:
-            point = next((np.datetime64(span.start) for span in self._readings(value)), None)
+            point = next((np.datetime64(span.start) for span in self.readings(value)), None)
         return None if point is None else int(self.points.searchsorted(point))
 
-    def _as_point(self, value: object) -> Any:
+    def as_point(self, value: object) -> Any:
         """On an axis of numbers, where a date counts as a year and its fraction."""
         number, spans = self._number(value), []
         if number is None and _FIRST_YEAR <= self.points[0] <= _LAST_YEAR:
-            spans = self._readings(value)
+            spans = self.readings(value)
         if not spans:
             return number
-        return spans[0].start.year + (spans[0].start.timetuple().tm_yday - 1) / 365.25
+        start = spans[0].start
+        month = month_span(start.year, start.month, 1)
+        return (
+            start.year + (start.month - 1 + (start - month.start) / (month.end - month.start)) / 12
+        )
 
     def _is_in_last(self, value: object) -> bool:
         """A last period that is labelled by its start is taken to be as long as the others."""
@@ -172,10 +213,10 @@ class TimeAxis:
             gap = np.diff(self.points).min()
             end = max(self.points[-1] + gap, np.datetime64(self.spans[-1].end))
             is_end_label = (self.spans[-1].end.day, self.spans[-2].end.day) == (1, 1)
-            start = np.datetime64(self._readings(value)[0].start)
+            start = np.datetime64(self.readings(value)[0].start)
             return bool(start < (np.datetime64(self.spans[-1].end) if is_end_label else end))
-        number, end = self._as_point(value), self.points[-1] + np.diff(self.points).min()
-        return number is not None and number <= end - _TOLERANCE
+        number, end = self.as_point(value), self.points[-1] + np.diff(self.points).min()
+        return number is not None and number <= end - TOLERANCE
 
 
 def fraction_span(number: float, months: int) -> Span | None:
@@ -183,9 +224,16 @@ def fraction_span(number: float, months: int) -> Span | None:
     if not _FIRST_YEAR <= number <= _LAST_YEAR:
         return None
     count = round(number * 12)
-    if abs(count / 12 - number) > _TOLERANCE or count % months:
+    if abs(count / 12 - number) > TOLERANCE or count % months:
         return None
     return month_span(count // 12, count % 12 + 1, months)
+
+
+def _day_of_fraction(number: float) -> list[Span]:
+    if not _FIRST_YEAR <= number <= _LAST_YEAR:
+        return []
+    day = dt.datetime(int(number), 1, 1) + dt.timedelta(days=int(number % 1 * 365))
+    return [Span(day, day + dt.timedelta(days=1))]
 
 
 def _year_span(point: float, points: Floats) -> Span | None:

@@ -10,7 +10,7 @@ from panelsc.data.calendar.labels import looks_like_calendar
 from panelsc.data.formula.parser import Formula
 from panelsc.data.reading.arguments import TreatmentArguments
 from panelsc.data.reading.table import KeyedRows
-from panelsc.errors import PanelSCError, show
+from panelsc.errors import PanelSCError, show, show_all
 
 _TIME_NAMES = ("year", "quarter", "month", "week", "day", "date", "time", "period", "index")
 
@@ -44,6 +44,19 @@ def explaining_wide(frame: pd.DataFrame, arguments: TreatmentArguments) -> Itera
     try:
         yield
     except PanelSCError as error:
+        is_period = np.array(
+            [looks_like_calendar([column]) for column in frame.columns], dtype=bool
+        )
+        if (
+            is_period.sum() > max(len(is_period) / 2, 2)
+            and not is_period.all()
+            and not looks_like_calendar(frame.index)
+        ):
+            raise PanelSCError(
+                "The frame has a column for each period, and periods go in rows. Keep one row for "
+                "each unit, make the column that names the units the index with .set_index(), drop "
+                f"the rest of {show_all(frame.columns[~is_period])}, and pass its .T."
+            ) from None
         if not _looks_swapped(frame.columns, frame.index, arguments):
             raise
         raise PanelSCError(

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelsc.data.formula.comparisons import NumPy
 from panelsc.data.formula.parser import Term, dotted_name
 from panelsc.data.reading.table import get_column
 from panelsc.errors import PanelSCError
+from panelsc.options import is_number
 
 
 def _of_one_argument(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -48,6 +50,7 @@ class BoundTerm:
     is_rowwise : it has only operators and the standard functions, so it reads one row at a time.
     calls_own_code : it calls a function of the user's, of which nothing is known.
     filled : the columns whose missing values it deals with itself.
+    may_use_text : it has a piece of text, or something of the user's that could hold one.
     """
 
     label: str
@@ -57,6 +60,7 @@ class BoundTerm:
     is_rowwise: bool = False
     calls_own_code: bool = False
     filled: frozenset[str] = frozenset()
+    may_use_text: bool = False
 
     def run(self, columns: Mapping[str, Any]) -> Any:
         names = self.scope | {self.aliases[name]: values for name, values in columns.items()}
@@ -96,6 +100,8 @@ def bind(term: Term, frame: pd.DataFrame, context: Mapping[str, Any]) -> BoundTe
         any(isinstance(part, ast.Lambda) for part in parts)
         or any(callable(scope.get(name)) for name in names - standard),
         frozenset(name for name, alias in aliases.items() if alias in guarded),
+        any(isinstance(getattr(part, "value", None), str) for part in parts)
+        or any(not is_number(scope.get(name)) for name in names - standard - {"np"}),
     )
 
 
@@ -112,7 +118,7 @@ def _scope(context: Mapping[str, Any]) -> dict[str, Any]:
         if not inspect.isfunction(own := context.get(name))
         and not (isinstance(own, np.ufunc) and own is not getattr(np, name, None))
     }
-    return {**context, **standard, "np": np}
+    return {**context, **standard, "np": NumPy()}
 
 
 def _handles_missing(call: ast.Call) -> bool:

@@ -1,6 +1,7 @@
 """Evaluate a formula's terms on the rows of a long frame."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ import pandas as pd
 
 from panelsc.arrays import Floats, Ints, Mask
 from panelsc.data.formula.binding import BoundTerm, bind
+from panelsc.data.formula.comparisons import Column
 from panelsc.data.formula.parser import Term
+from panelsc.data.numbers import holds_text, is_text
 from panelsc.data.reading.table import LongTable
 from panelsc.errors import PanelSCError, show_all
 
-_SHUFFLES = 4
+_SHUFFLES, _MOST_READINGS = 4, 64
 
 
 def columns_used(term: Term, frame: pd.DataFrame, context: Mapping[str, Any]) -> set[str]:
@@ -26,8 +29,7 @@ def evaluate(term: Term, table: LongTable, context: Mapping[str, Any]) -> Floats
     bound = bind(term, table.frame, context)
     if not bound.aliases:
         raise PanelSCError(f"The term {term.label} uses no column of the data.")
-    inputs = {name: table.values(name) for name in bound.aliases}
-    values = _values(bound, inputs, np.argsort(table.cells))
+    inputs, values = _read_inputs(bound, table)
     if not bound.is_rowwise:
         _check_order(bound, inputs, values, table)
     return table.to_grid(_settle_missing(bound, inputs, values, table))
@@ -42,7 +44,7 @@ def reads_treated_cells(
     """
     if term.column or (bound := bind(term, table.frame, context)).is_rowwise:
         return False
-    inputs = {name: table.values(name) for name in bound.aliases}
+    inputs = _read_inputs(bound, table)[0]
     order, nudge = np.argsort(table.cells), np.where(pattern.ravel()[table.cells], 0.99, 1)
     moved = {
         name: one * nudge if name in columns and one.dtype == float else one
@@ -56,9 +58,45 @@ def reads_treated_cells(
     return bool(np.abs(rest).max(initial=0) > 1e-10 * np.abs(after).max(initial=0))
 
 
+def _read_inputs(term: BoundTerm, table: LongTable) -> tuple[dict[str, pd.Series], Floats]:
+    """A term's columns, and its value in each row.
+
+    Digits that are held as text are numbers in ``log(y)``, and text in ``fips == "01"``. So each
+    such column is tried as numbers first. If the term could tell, all ways that work must agree.
+    """
+    order, readings, failures = np.argsort(table.cells), [], []
+    choices = [_ways_to_read(table, name) for name in term.aliases]
+    for ways in islice(product(*choices), _MOST_READINGS):
+        try:
+            inputs = {name: read(name) for name, read in zip(term.aliases, ways, strict=True)}
+            readings.append((inputs, _values(term, inputs, order)))
+        except PanelSCError as error:
+            failures.append(error)
+        if readings and (term.is_rowwise or not term.may_use_text):
+            break
+    if not readings:
+        raise failures[0]
+    if all(np.array_equal(one, readings[0][1], equal_nan=True) for _, one in readings[1:]):
+        return readings[0]
+    doubtful = [name for name, ways in zip(term.aliases, choices, strict=True) if len(ways) > 1]
+    raise PanelSCError(
+        f"{show_all(doubtful)} holds digits as text, and {term.label} differs by whether they are "
+        "taken as text or as numbers. Convert them, or add the term to the data as a column."
+    )
+
+
+def _ways_to_read(table: LongTable, name: str) -> list[Callable[[str], pd.Series]]:
+    def numbers(name: str) -> pd.Series:
+        return pd.Series(table.numbers(name))
+
+    if not holds_text(column := table.column(name)):
+        return [numbers]
+    return [table.text] if is_text(column) else [numbers, table.text]
+
+
 def _values(term: BoundTerm, inputs: Mapping[str, pd.Series], order: Ints) -> Floats:
     """Each row's value, when the term is handed the rows in this order."""
-    columns = {name: one.iloc[order].reset_index(drop=True) for name, one in inputs.items()}
+    columns = {name: Column(one.iloc[order].reset_index(drop=True)) for name, one in inputs.items()}
     result = np.asarray(term.run(columns))
     if result.shape != order.shape or result.dtype.kind not in "biuf":
         raise PanelSCError(f"The term {term.label} must give one number for each row.")

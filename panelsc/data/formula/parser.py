@@ -1,7 +1,6 @@
 """The formula language: ``outcome ~ unit + time | predictors``. Only this uses formulaic."""
 
 import ast
-import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -35,17 +34,6 @@ class Term:
     @property
     def label(self) -> str:
         return self.column or _restore(ast.unparse(self.node), self.quoted)
-
-    @property
-    def log_base(self) -> float | None:
-        """The base, if the term is a logarithm. NaN for log1p, whose differences are no ratios."""
-        node = self.node
-        while isinstance(node, ast.Call) and len(node.args) == 1:
-            name = (dotted_name(node.func, {}) or "").removeprefix("np.")
-            if name != "I":
-                return {"log": math.e, "log2": 2.0, "log10": 10.0, "log1p": math.nan}.get(name)
-            node = node.args[0]
-        return None
 
     @property
     def identity(self) -> tuple[bool, str]:

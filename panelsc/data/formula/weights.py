@@ -15,6 +15,7 @@ from panelsc.data.reading.table import LongTable
 from panelsc.data.reading.units import locate_units
 from panelsc.data.specification import UnitWeights
 from panelsc.errors import PanelSCError, count_units, show, show_all
+from panelsc.host import R_NAMES, in_r
 from panelsc.study.variables import aggregate
 
 
@@ -25,6 +26,7 @@ def weights_by_label(weights: Any, everyone: pd.Index, units: pd.Index) -> UnitW
     if not isinstance(weights, Mapping | pd.Series):
         raise PanelSCError(
             "weights= takes a mapping from treated units to numbers or, with a formula, a column."
+            + R_NAMES * in_r()
         )
     pairs = list(weights.items())
     named = everyone[locate_units(everyone, [unit for unit, _ in pairs], "weights")]

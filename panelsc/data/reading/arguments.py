@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Ints, Mask
-from panelsc.data.calendar.axis import TimeAxis
-from panelsc.data.numbers import is_blank, read_number
+from panelsc.data.reading.starts import StartReader
 from panelsc.data.reading.units import locate_units
 from panelsc.errors import PanelSCError, count_units, show, show_all
+from panelsc.host import R_NAMES, in_r
 from panelsc.options import as_list
 
 _POOLS = (
@@ -111,57 +111,26 @@ class TreatmentArguments:
             if owner in places
         }
 
-    def pattern(self, everyone: pd.Index, units: pd.Index, periods: TimeAxis) -> Mask:
+    def pattern(self, everyone: pd.Index, units: pd.Index, reader: StartReader) -> Mask:
         """Units by periods, true from each treated unit's first treated period on."""
         rows = units.get_indexer(everyone[locate_units(everyone, self.named, "treated")])
         starts = {row: t0 for row, (_, t0) in zip(rows, self.starts, strict=True) if row >= 0}
         if self.is_coded:
-            return coded_pattern(starts, units, periods, "treated")
-        pattern = np.zeros((len(units), len(periods)), dtype=bool)
-        pattern[list(starts), locate_start(periods, self.starts[0][1]) :] = True
+            return reader.pattern(starts, units, "treated", has_blanks=len(starts) < len(units))
+        pattern = np.zeros((len(units), len(reader.periods)), dtype=bool)
+        pattern[list(starts), reader.t0(self.starts[0][1]) :] = True
         return pattern
-
-
-def coded_pattern(starts: Mapping[int, Any], units: pd.Index, periods: TimeAxis, role: str) -> Mask:
-    """From first treated periods by row, among which are the usual codes for "never"."""
-    pattern, places = np.zeros((len(units), len(periods)), dtype=bool), dict[str, int]()
-    for row, value in starts.items():
-        if repr(value) not in places:
-            places[repr(value)] = place_start(value, periods, f"{role}, for {show(units[row])}")
-        pattern[row, places[repr(value)] :] = True
-    if not pattern.any():
-        raise PanelSCError(
-            f"No unit is treated: {role} gives none a first treated period from {periods.extent}."
-        )
-    return pattern
-
-
-def place_start(value: Any, periods: TimeAxis, role: str) -> int:
-    """A first treated period's position: 0 if before the data, and their length if never."""
-    if pd.api.types.is_scalar(value) and (pd.isna(value) or is_blank(value)):
-        return len(periods)
-    number = read_number(value)
-    is_infinite = np.isinf(number or 0) or str(value).strip().lower() in ("inf", "infinity")
-    zero_is_early = periods.spans is not None or periods.kind == "order" or periods.points[0] > 0
-    if is_infinite or (number == 0 and zero_is_early):
-        return len(periods)
-    return max(periods.place(value, role), 0)
-
-
-def locate_start(periods: TimeAxis, t0: Any) -> int:
-    start = periods.locate(t0, "t0")
-    if start == 0:
-        raise PanelSCError(
-            f"t0={show(t0)} leaves no pre-period. t0 is the first treated period, and the data "
-            f"run from {periods.extent}."
-        )
-    return start
 
 
 def _read_pools(donors: Mapping[Any, Any]) -> dict[Any, list[Any]]:
     if not donors or any(isinstance(pool, float) and 0 <= pool <= 1 for pool in donors.values()):
         raise PanelSCError(_POOLS)
-    return {unit: as_list(pool) for unit, pool in donors.items()}
+    pools = {unit: as_list(pool) for unit, pool in donors.items()}
+    if nested := [
+        one for pool in pools.values() for one in pool if not pd.api.types.is_hashable(one)
+    ]:
+        raise PanelSCError(f"{_POOLS} {show(nested[0])} is not a unit.")
+    return pools
 
 
 def _read_starts(treated: Any, t0: Any) -> tuple[tuple[Any, Any], ...]:
@@ -174,7 +143,10 @@ def _read_starts(treated: Any, t0: Any) -> tuple[tuple[Any, Any], ...]:
             raise PanelSCError("treated= already maps units to first periods, so leave out t0=.")
         starts = tuple(treated.items())
     elif t0 is None:
-        raise PanelSCError("Give t0=, the first treated period.")
+        raise PanelSCError(
+            "Give t0=, the first treated period, or map each treated unit to its own in treated=."
+            + R_NAMES * in_r()
+        )
     else:
         starts = tuple((label, t0) for label in as_list(treated))
     if not starts:

@@ -11,6 +11,7 @@ from panelsc.data.reading.table import LongTable, read_key
 from panelsc.data.reading.units import read_units
 from panelsc.data.specification import UnitClusters
 from panelsc.errors import PanelSCError, count_units, show, show_all
+from panelsc.host import R_NAMES, in_r
 
 
 def clusters_by_column(name: Any, table: LongTable) -> UnitClusters:
@@ -24,7 +25,7 @@ def clusters_by_label(cluster: Any, everyone: pd.Index, units: pd.Index) -> Unit
     if not isinstance(cluster, Mapping | pd.Series):
         raise PanelSCError(
             "cluster= takes a mapping from each unit to its cluster or, with a formula, the name "
-            f"of one column, not {type(cluster).__name__}."
+            f"of one column, not {type(cluster).__name__}.{R_NAMES * in_r()}"
         )
     if isinstance(cluster, pd.Series) and _has_row_numbers(cluster.index, everyone):
         raise PanelSCError(

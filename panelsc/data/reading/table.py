@@ -1,5 +1,6 @@
 """A long frame with its keys read: which unit and period each row belongs to."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,24 +9,24 @@ import pandas as pd
 
 from panelsc.arrays import Floats, Ints
 from panelsc.data.calendar.axis import TimeAxis
-from panelsc.data.calendar.labels import category_order, read_periods
+from panelsc.data.calendar.labels import category_order, looks_like_calendar, read_periods
 from panelsc.data.calendar.missing import with_missing_periods
-from panelsc.data.numbers import factorize, is_blank, is_text, to_floats
+from panelsc.data.numbers import factorize, is_blank, to_floats
 from panelsc.data.reading.units import check_twins, read_units
 from panelsc.errors import PanelSCError, listing, show, show_all, suggest
+from panelsc.host import R_INTEGER_NA
 
 MAX_CELLS, MAX_PERIODS = 100_000_000, 20_000
-# R keeps a missing integer as this number, and reticulate passes it on unchanged.
-_R_INTEGER_NA = -(2**31)
+_FEW_CELLS = 10_000_000
+_PLAIN_POLARS = re.compile(
+    r"U?Int(8|16|32|64)|Float(32|64)|Boolean|String|Utf8|Categorical|Enum|Date"
+)
 
 
 def as_frame(data: Any) -> pd.DataFrame:
     """A pandas frame with named index levels among its columns. The input is not changed."""
     if type(data).__module__.startswith("polars") and hasattr(data, "to_pandas"):
-        try:
-            data = data.to_pandas()
-        except ImportError:  # to_pandas needs pyarrow, which polars does not.
-            data = pd.DataFrame(data.to_dict(as_series=False))
+        data = _from_polars(data) if hasattr(data, "get_columns") else data
     if not isinstance(data, pd.DataFrame):
         raise PanelSCError(
             f"The data must be a pandas or polars DataFrame, not {type(data).__name__}."
@@ -38,6 +39,22 @@ def as_frame(data: Any) -> pd.DataFrame:
     return data.reset_index(levels) if levels else data
 
 
+def _from_polars(frame: Any) -> pd.DataFrame:
+    """A column that will not convert is kept as text, and so matters only if the model uses it."""
+    columns = {}
+    for column in frame.get_columns():
+        try:
+            is_plain = _PLAIN_POLARS.match(str(column.dtype))
+            columns[column.name] = column.to_pandas() if is_plain else pd.Series(column.to_list())
+        except ImportError:  # to_pandas needs pyarrow, which polars does not.
+            columns[column.name] = pd.Series(column.to_list())
+        except (KeyboardInterrupt, MemoryError):
+            raise
+        except BaseException:  # polars' panics are no Exception.
+            columns[column.name] = pd.Series([f"<{column.dtype}>"] * len(column))
+    return pd.DataFrame(columns)
+
+
 def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
     if not pd.api.types.is_hashable(name) or name not in frame.columns:
         raise PanelSCError(
@@ -46,7 +63,7 @@ def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
     column = frame[name]
     if isinstance(column, pd.DataFrame):
         raise PanelSCError(f"The data has several columns named {show(name)}. Keep one.")
-    if column.dtype.kind == "i" and (is_na := column == _R_INTEGER_NA).any():
+    if column.dtype.kind == "i" and (is_na := column == R_INTEGER_NA).any():
         return column.astype("Int64").mask(is_na)
     return column
 
@@ -60,6 +77,11 @@ def _column_hint(name: Any, columns: pd.Index) -> str:
                 return f"It is part of {show(heading)}: read the file with sep={separator!r}."
     if sum(heading.startswith("Unnamed:") for heading in headings) > len(headings) / 2:
         return "Its columns are unnamed: skip any title rows with header= or skiprows=."
+    if sum(looks_like_calendar([column]) for column in columns) > max(len(columns) / 2, 2):
+        return (
+            "It has a column for each period, and a formula needs a row for each unit and period. "
+            "Reshape it with the frame's .melt()."
+        )
     return suggest(name, columns)
 
 
@@ -122,6 +144,7 @@ class KeyedRows:
             kept = unit_codes >= 0
             unit_codes, time_codes, rows = unit_codes[kept], time_codes[kept], rows[kept]
         present = np.bincount(time_codes, minlength=len(self.time_labels)) > 0
+        self._check_rows_a_unit(unit_codes, int(present.sum()))
         check_size(len(chosen), int(present.sum()))
         name = self.time_labels.name
         order = category_order(self.frame[name])
@@ -132,6 +155,18 @@ class KeyedRows:
         table = LongTable(self.frame, rows, self.units[chosen], periods, cells)
         table.check_unique()
         return table
+
+    def _check_rows_a_unit(self, unit_codes: Ints, n_periods: int) -> None:
+        """A row id would make a grid that is nearly all holes, and may be gigabytes."""
+        counts = np.bincount(unit_codes)
+        is_large = len(counts) * n_periods > _FEW_CELLS and len(unit_codes) < 2 * len(counts)
+        if n_periods > 1 and len(counts) > 2 and (counts.max() == 1 or is_large):
+            raise PanelSCError(
+                f"{show(self.units.name)} has {len(counts):,} values in {len(unit_codes):,} rows, "
+                "so it looks like a row id or a measurement, and not a unit that is followed over "
+                f"time. The panel would have {len(counts) * n_periods:,} cells. Put the column that "
+                "names each unit first after the '~'."
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,11 +194,9 @@ class LongTable:
     def numbers(self, name: str) -> Floats:
         return to_floats(self.column(name), f"The column {show(name)}", self.name_rows)
 
-    def values(self, name: str) -> pd.Series:
-        """Names as a Series of text with blanks missing, and anything else as numbers."""
+    def text(self, name: str) -> pd.Series:
+        """With blanks missing."""
         column = self.column(name)
-        if not is_text(column):
-            return pd.Series(self.numbers(name))
         check_twins(read_key(column, name)[1], name)
         if category_order(column) is None:
             column = column.astype(object).where(column.notna(), np.nan)

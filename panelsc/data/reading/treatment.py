@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Mask
-from panelsc.data.reading.arguments import coded_pattern, place_start
+from panelsc.data.reading.starts import StartReader
 from panelsc.data.reading.table import LongTable, read_key
 from panelsc.errors import PanelSCError, count_units, listing, show
 
@@ -32,13 +32,13 @@ def read_treatment(table: LongTable, name: str, outcomes: set[str]) -> tuple[Mas
     return pattern, np.isnan(status)
 
 
-def read_cohorts(table: LongTable, name: str) -> Mask:
+def read_cohorts(table: LongTable, name: str, reader: StartReader) -> Mask:
     """A unit's rows must agree, but for blanks."""
     codes, values = read_key(table.column(name), name)
     pairs = pd.DataFrame({"row": table.cells // len(table.periods), "code": codes})
     pairs = pairs[codes >= 0].drop_duplicates()
     if pairs["row"].duplicated().any():
-        pairs["place"] = np.array([place_start(one, table.periods, name) for one in values])[
+        pairs["place"] = np.array([max(reader.place(one, name), 0) for one in values])[
             pairs["code"]
         ]
         pairs = pairs.drop_duplicates(["row", "place"])
@@ -49,4 +49,6 @@ def read_cohorts(table: LongTable, name: str) -> Mask:
             f"it varies within {units}. A 0/1 column goes in treatment=."
         )
     starts = dict(zip(pairs["row"], values[pairs["code"].to_numpy()], strict=True))
-    return coded_pattern(starts, table.units, table.periods, f"the cohort column {show(name)}")
+    return reader.pattern(
+        starts, table.units, f"the cohort column {show(name)}", len(starts) < len(table.units)
+    )

@@ -49,7 +49,7 @@ class ConformalPValues(TableDisplay):
         try:
             given = effect.reindex(steps) if isinstance(effect, pd.Series) else effect
             effects = np.broadcast_to(np.asarray(given, dtype=float), len(steps))
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             effects = np.array([np.nan])
         if not np.isfinite(effects).all():
             raise PanelSCError(

@@ -1,7 +1,5 @@
 """How large the effect is: its mean, its total and its share of the counterfactual."""
 
-import math
-import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +9,10 @@ import pandas as pd
 from panelsc.arrays import Floats, Mask
 from panelsc.errors import PanelSCError, show, warn
 from panelsc.inference.placebos.adaptive import AdaptiveTest, Contrast
-from panelsc.options import check_choice, check_flag, is_whole
+from panelsc.options import check_choice, is_whole
 from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.analyses.notes import note_on_seed, placebo_notes
+from panelsc.results.analyses.percents import is_named_like_a_logarithm, percent
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
@@ -23,7 +22,6 @@ from panelsc.text import label, level
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LOGGED_NAME = re.compile(r"ln|log(?![io])|l_|.*[_. ](ln|log)$", re.IGNORECASE)
 _COLUMNS = ["estimate", "lower", "upper"]
 
 
@@ -79,9 +77,10 @@ class Impact(TableDisplay):
         by_cell = total / window.total_weight(~np.isnan(study.gaps))
         share = percent(study, window, mean if base else by_cell, base)
         if np.isnan(share[0]):
-            notes.append(
+            notes.insert(
+                0,
                 "The percent effect has no meaning here: it needs a positive counterfactual, "
-                "or a plain logarithm."
+                "or a plain logarithm.",
             )
         table = pd.DataFrame([mean, total, share], ["mean", "total", "percent"], _COLUMNS)
         cumulative = pd.DataFrame(running, study.steps[reached], _COLUMNS)
@@ -119,47 +118,22 @@ class Impact(TableDisplay):
         return [f"{heading}, with {level(self.alpha)} intervals"], self.table, list(self.notes)
 
 
-def percent(study: FittedStudy, window: Average, means: Floats, base: float | None) -> Floats:
-    """Mean effects over a window as percents of the counterfactual. The first is the estimate."""
-    if base is not None:
-        with np.errstate(over="ignore"):
-            return 100 * np.expm1(means * math.log(base))
-    observed = window.mean(study.design.observed)[0]
-    rest = observed - means
-    if rest[0] <= 0 or observed < 0:
-        return np.full(len(means), np.nan)
-    return np.where(rest > 0, 100 * means / np.where(rest > 0, rest, 1), np.inf)
-
-
-def summary_percent(study: FittedStudy, means: Floats) -> Floats | None:
-    """For the ATT and its limits, if nothing casts doubt on a percent's meaning."""
-    panel, design, base = study.panel, study.design, study.panel.specification.outcome.log_base
-    has_negatives = (design.donors < 0).any() or (design.observed < 0).any()
-    is_level = not _LOGGED_NAME.match(panel.outcome) and not has_negatives
-    # A percent is a ratio of totals, so the ATT must count each cell as a total does.
-    cells = Average.over(design, design.treated)
-    by_cell = np.allclose(study.shares, cells.unit_shares(~np.isnan(design.observed)))
-    if base is None and not (is_level and by_cell):
-        return None
-    found = percent(study, cells, means, base)
-    return None if np.isnan(found[0]) else found
-
-
 def _log_base(study: FittedStudy, logged: bool | None) -> tuple[float | None, list[str]]:
-    name, _, base = study.panel.specification.outcome
-    if logged is not None:
-        check_flag("logged", logged)
-        base = (math.e if base is None or math.isnan(base) else base) if logged else None
-    if base is not None:
-        return base, [
-            f"{name} is a logarithm. The percent is that of the outcome before logs; the mean "
-            "and total are in logs."
+    outcome = study.panel.specification.outcome.declared(logged)
+    if outcome.log_base is not None:
+        return outcome.log_base, [
+            f"{outcome.name} is a logarithm. The percent is that of the outcome before logs; the "
+            "mean and total are in logs."
         ]
-    if logged is None and _LOGGED_NAME.match(name):
-        note = f"If {name} is a natural logarithm, give logged=True: this percent is of the logs."
+    if outcome.logged is not None:
+        return None, []
+    note = (
+        f"The percent takes {outcome.name} to be in levels. If it is a natural logarithm, give "
+        "logged=True."
+    )
+    if is_named_like_a_logarithm(outcome):
         warn(note)
-        return None, [note]
-    return None, []
+    return None, [note]
 
 
 def _limits(contrast: Contrast, alpha: float) -> Floats:
