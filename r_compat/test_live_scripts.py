@@ -107,7 +107,10 @@ def test_midnights_east_of_utc(tmp_path):
     data$time <- as.POSIXct("2020-01-01", tz = "Asia/Tokyo") + (data$t - 1) * 86400
     say(build("y ~ u + time", treated = "a", t0 = "2020-01-08"))
     say(build("y ~ u + time", treated = "a", t0 = data$time[8])$fit("did")$att)
+    start <- data$time[8]
     data$time <- format(data$time, "%Y-%m-%d")
+    message <- tryCatch(build("y ~ u + time", treated = "a", t0 = start), error = conditionMessage)
+    stopifnot(grepl("came from R in UTC|NumPy", message))
     say(build("y ~ u + time", treated = "a", t0 = "2020-01-08")$fit("did")$att)
     say(build("y ~ u + t", treated = "a", t0 = 8)$fit("did")$att)
     """

@@ -9,13 +9,17 @@ from panelsc.data.checks.leaks import terms_made_from_outcomes
 from panelsc.data.panel import Panel
 from panelsc.data.reading.starts import StartReader
 from panelsc.data.specification import Specification, UnitWeights
-from panelsc.errors import PanelSCError, show
+from panelsc.errors import PanelSCError, show, warn
 
 
 def periods_back_to(panel: Panel, t0: Any) -> int:
     """By how many periods `t0` comes before the first start."""
     first = int(panel.design.roles.starts.min())
-    if (shift := first - StartReader(panel.calendar, panel.specification.options).t0(t0)) <= 0:
+    reader = StartReader(panel.calendar, panel.specification.options)
+    shift = first - reader.t0(t0)
+    for text in reader.cautions.values():
+        warn(text)
+    if shift <= 0:
         raise PanelSCError(
             "A placebo in time needs a t0 before the real one, "
             f"{show(panel.calendar.labels[first])}; got {show(t0)}."

@@ -14,7 +14,7 @@ from panelsc.data.calendar.missing import with_missing_periods
 from panelsc.data.checks import slips
 from panelsc.data.checks.mistakes import check_time_columns, explaining_formula, explaining_wide
 from panelsc.data.formula.expressions import columns_used
-from panelsc.data.formula.logarithms import log_base
+from panelsc.data.formula.logarithms import log_bases
 from panelsc.data.formula.parser import Formula
 from panelsc.data.formula.predictors import read_requests, read_variables
 from panelsc.data.formula.weights import weights_by_label, weights_by_term
@@ -94,7 +94,7 @@ def read_long(
         else:
             clusters = clusters_by_label(cluster, keyed.units, table.units)
         named = tuple(
-            Outcome(one.label, at, log_base(one, frame, context))
+            Outcome(one.label, at, *log_bases(one, table, context))
             for at, one in zip(places, outcomes, strict=True)
         )
         labels = _declare(named, logged), table.units, table.periods
@@ -140,13 +140,14 @@ def read_wide(
 
 def _declare(outcomes: tuple[Outcome, ...], logged: Any) -> tuple[Outcome, ...]:
     """`logged` holds for every outcome, or maps some of their names to True or False."""
-    names = [outcome.name for outcome in outcomes]
-    said = logged if isinstance(logged, Mapping) else dict.fromkeys(names, logged)
-    if strays := [name for name in said if name not in names]:
-        raise PanelSCError(
-            f"logged= names {show_all(strays)}, and the outcomes are {show_all(names)}."
-        )
-    return tuple(outcome.declared(said.get(outcome.name)) for outcome in outcomes)
+    if not isinstance(logged, Mapping):
+        return tuple(outcome.declared(logged) for outcome in outcomes)
+    said = {"".join(str(name).split()): value for name, value in logged.items()}
+    names = ["".join(outcome.name.split()) for outcome in outcomes]
+    if strays := [name for name, key in zip(logged, said, strict=False) if key not in names]:
+        known = show_all(outcome.name for outcome in outcomes)
+        raise PanelSCError(f"logged= names {show_all(strays)}, and the outcomes are {known}.")
+    return tuple(one.declared(said.get(name)) for one, name in zip(outcomes, names, strict=True))
 
 
 def _build(spec: Specification, arguments: TreatmentArguments, fit_periods: Any) -> Panel:

@@ -36,12 +36,14 @@ class DesignOptions:
 class Outcome(NamedTuple):
     """Its `place` in the formula, and what the user said in `logged`.
 
-    `log_base` is None for an outcome in levels, and NaN for a logarithm that gives no percent.
+    `log_base` is None for an outcome in levels, and NaN for a logarithm that gives no percent
+    unless users ask for one by its `rough_base`.
     """
 
     name: str
     place: int = 0
     log_base: float | None = None
+    rough_base: float = math.e
     logged: bool | None = None
 
     def declared(self, logged: Any) -> "Outcome":
@@ -50,7 +52,7 @@ class Outcome(NamedTuple):
             return self
         check_flag("logged", logged)
         is_known = self.log_base is not None and not math.isnan(self.log_base)
-        base = (self.log_base if is_known else math.e) if logged else None
+        base = (self.log_base if is_known else self.rough_base) if logged else None
         return self._replace(log_base=base, logged=bool(logged))
 
 

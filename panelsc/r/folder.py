@@ -3,11 +3,14 @@
 import hashlib
 import os
 import re
+import shutil
 from collections.abc import Mapping
 from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any
 
 from panelsc.errors import PanelSCError, show, show_all
+from panelsc.host import tell
 
 SCRIPT = "synth.R"
 _FINGERPRINTS = "# Fingerprints, by which panelsc knows the files that it may write again:\n"
@@ -34,11 +37,26 @@ def write_files(folder: Any, files: Mapping[str, str], any_script: re.Pattern[st
         )
     marks = "".join(f"# {name} {_fingerprint(text)}\n" for name, text in files.items())
     folder.mkdir(parents=True, exist_ok=True)
-    # The script goes last, so that an interrupted call can be made again.
-    for name in sorted(files, key=SCRIPT.__eq__):
-        text = files[name] + (_FINGERPRINTS + marks) * (name == SCRIPT)
-        (folder / name).write_bytes(text.encode())
+    if _FINGERPRINTS not in (found.get(SCRIPT) or _FINGERPRINTS):
+        _keep_copies(folder, [name for name in found if found[name] != files[name]])
+    with TemporaryDirectory(dir=folder) as scratch:
+        for name, text in files.items():
+            Path(scratch, name).write_bytes(
+                (text + (_FINGERPRINTS + marks) * (name == SCRIPT)).encode()
+            )
+        # Whole files only, and the script last, so that an interrupted call can be made again.
+        for name in sorted(files, key=SCRIPT.__eq__):
+            os.replace(Path(scratch, name), folder / name)
     return folder / SCRIPT
+
+
+def _keep_copies(folder: Path, names: list[str]) -> None:
+    """With no fingerprints, a number that the user changed in them cannot be seen."""
+    if names:
+        copies = mkdtemp(prefix="replaced_", dir=folder)
+        for name in names:
+            shutil.copy2(folder / name, copies)
+        tell(f"the earlier {', '.join(names)} may have changes of yours, and are kept in {copies}.")
 
 
 def _read(path: Path) -> str | None:

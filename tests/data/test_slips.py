@@ -41,12 +41,34 @@ def test_outcomes_that_cancel_get_a_warning():
         assert "outcomes_cancel" not in fitted["y"].diagnostics
 
 
+def test_unrelated_outcomes_of_few_donors_seldom_get_it():
+    rng, data = np.random.default_rng(0), DATA.query("id < 5")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for _ in range(40):
+            y, z = rng.normal(size=(2, 5, 20)).cumsum(axis=2).reshape(2, -1)
+            long_model(data.assign(y=y, z=z), "y + z ~ unit + year").fit()
+    assert sum("cancel" in str(one.message) for one in caught) <= 5
+
+
 def test_swapped_axes_that_can_be_fitted_get_a_warning():
     wide = factor_panel().set_axis(range(13), axis=1).T
     with pytest.warns(PanelSCWarning, match=r"look swapped.*\.T"):
         SyntheticControl(wide, treated=2016, t0=9).fit("did")
     with pytest.warns(PanelSCWarning, match=r"look swapped.*y ~ id \+ year"):
         long_model(DATA, "y ~ year + id", treated=2016, t0=9).fit("did")
+
+
+def test_codes_that_look_like_years_raise_no_alarm():
+    codes = [1503, 1777, 2011, 1620, 2150, 2834]
+    wide = factor_panel(6).set_axis(range(20)).set_axis(codes, axis=1)
+    with pytest.raises(PanelSCError, match=r"^t0: 99 is not a period"):
+        SyntheticControl(wide, treated=1503, t0=99)
+    assert (
+        not SyntheticControl(wide.iloc[:, :5].rename(columns=str), treated="1503", t0=9)
+        .fit("did")
+        .diagnostics
+    )
 
 
 @needs_shared
@@ -84,9 +106,18 @@ def balance(term, data=DATA):
 @pytest.mark.parametrize("dtype", [object, "string", "category"])
 @pytest.mark.parametrize(
     "test",
-    ["fips == '01'", "fips == code", "~(fips != '01')", "fips.isin(['01', 'x'])", "fips.eq('01')",
-     "np.isin(fips, ['01'])", "fips.str.endswith('1')", "is_first(fips)", "fips == 1"],
-)  # fmt: skip
+    [
+        "fips == '01'",
+        "fips == code",
+        "~(fips != '01')",
+        "fips.isin(['01', 'x'])",
+        "fips.eq('01')",
+        "np.isin(fips, ['01'])",
+        "fips.str.endswith('1')",
+        "is_first(fips)",
+        "fips == 1",
+    ],
+)
 def test_digits_held_as_text_compare_as_text(test, dtype):
     data = DATA.assign(flag=(DATA["id"] % 3 == 1) | (DATA["id"] > 9)).astype({"fips": dtype})
     assert_allclose(balance(f"I(({test}) | (digits > 9))", data), balance("flag", data))
@@ -99,12 +130,39 @@ def test_and_as_numbers_with_each_other(term):
 
 @pytest.mark.parametrize(
     "test",
-    ["id == '3'", "id != '3'", "region == 1", "id.isin(['3'])", "region.isin([1])", "region == id",
-     "np.isin(id, ['3'])", "region.str.upper() == 1", "is_first(id)"],
-)  # fmt: skip
+    [
+        "id == '3'",
+        "id != '3'",
+        "region == 1",
+        "id.isin(['3'])",
+        "region.isin([1])",
+        "region == id",
+        "np.isin(id, ['3'])",
+        "region.str.upper() == 1",
+        "is_first(id)",
+        "id.values == '3'",
+        "id.map(lambda one: one == '3')",
+    ],
+)
 def test_labels_are_not_silently_unequal_to_numbers(test):
     with pytest.raises(PanelSCError, match="compares text with a number"):
         balance(f"I(({test}) | (id > 9))")
+
+
+@pytest.mark.parametrize(
+    "test", ["id.astype(str) == '3'", "id.map(str) == '3'", "np.isin(id, [3], False)"]
+)
+def test_whole_numbers_are_spelt_as_such(test):
+    assert_allclose(balance(f"I(({test}) | (id > 9))"), balance("I((id == 3) | (id > 9))"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_arrow_decimals_and_pandas_own_methods_work_in_a_term():
+    arrow = pytest.importorskip("pyarrow")
+    exact = pd.arrays.ArrowExtensionArray(arrow.array(DATA["id"]).cast(arrow.decimal128(22, 2)))
+    assert_allclose(
+        balance("I(n.fillna(0).clip(2, 9))", DATA.assign(n=exact)), balance("I(id.clip(2, 9))")
+    )
 
 
 def test_a_term_that_depends_on_the_reading_is_refused():

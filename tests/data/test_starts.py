@@ -13,6 +13,7 @@ MONTH_ENDS, WEEKS = (
     MONTHS + pd.offsets.MonthEnd(0),
     pd.date_range("2021-01-04", periods=12, freq="7D"),
 )
+HOURS = pd.date_range("2021-03-01", periods=12, freq="h", tz="America/New_York")
 
 
 def frame(times, codes=()):
@@ -78,6 +79,34 @@ def test_a_code_that_could_be_a_start_gets_both_readings(times, code, reading, s
     assert "incomplete=" not in str(error.value)
 
 
+@pytest.mark.parametrize(
+    ("times", "starts", "message"),
+    [
+        (YEARS, [2008, 2009, -1, -1, 0, 0], "-1 stands for 2 units"),
+        (YEARS, [2008, 2009, -np.inf], "-inf stands for 1 unit"),
+        (range(-6, 6), [2, 2, 2, 3, -1, -1], "-1 stands for 2 units"),
+        (MONTHS, ["2018-09-01", 21459], "stands for 1 unit"),
+        (MONTHS, ["2018-09-01", 20184], "stands for 1 unit"),
+        (range(202101, 202140, 3), [202125, 20210315], "another form"),
+        (YEARS, [2008, "unknown", "unknown"], r"stands for 2 units \(1, 2\). If they are never"),
+    ],
+)
+def test_other_doubtful_starts_are_counted(times, starts, message):
+    with pytest.raises(PanelSCError, match=message):
+        model(frame(times, starts), cohort="g", incomplete="drop")
+
+
+def test_a_code_that_is_more_likely_a_start_gets_a_warning():
+    for starts in ([0, 0, 0, 0, 0], [2, 2, -1, -1, 50, 50]):
+        with pytest.warns(PanelSCWarning, match="two things.* taken as a start"):
+            assert first_treated(model(frame(range(-6, 6), starts), cohort="g"))[2] == starts[2]
+    study = model(
+        frame(range(90, 102), [93, 95, 97, 99, 101, 101]), cohort="g", controls="not_yet", horizon=1
+    )
+    with pytest.warns(PanelSCWarning, match="No unit stays untreated"):
+        assert first_treated(study)[3] == 99
+
+
 def test_zero_is_a_start_where_blanks_mean_never():
     data = frame(range(-6, 6), [0, 2])
     assert first_treated(model(data, cohort="g")) == {0: 0, 1: 2}
@@ -125,6 +154,7 @@ def test_true_is_no_period():
         (MONTHS.to_period("M"), dt.date(2018, 9, 2)),
         (MONTHS.strftime("%Ym%m"), "15sep2018"),
         (WEEKS, "2021-03-03"),
+        (HOURS, pd.Timestamp("2021-03-01 13:30", tz="UTC")),
         (pd.date_range("2021-01-01", periods=12), "2021-01-09 14:30"),
     ],
 )
@@ -153,6 +183,12 @@ def test_a_start_inside_a_period_needs_a_choice(times, start):
         (MONTH_ENDS, "2018-09-30"),
         (MONTH_ENDS, "2018-09"),
         (pd.bdate_range("2021-01-06", periods=12), "2021-01-16"),
+        (pd.bdate_range("2021-01-06", periods=12) + pd.Timedelta(hours=9), "2021-01-16"),
+        ([*range(2000, 2008), 2012, 2015, 2016, 2017], 2010),
+        ([round(2000 + month / 12, 2) for month in range(12)], "2000m9"),
+        (pd.period_range("2000", periods=12, freq="Y-JUN"), "2008"),
+        (HOURS, HOURS[8].tz_convert("UTC")),
+        (HOURS, "2021-03-01T13:00:00Z"),
     ],
 )
 def test_a_start_that_splits_no_period_needs_none(times, start, choice):
@@ -165,6 +201,12 @@ def test_the_last_day_of_a_period_names_it_unless_a_choice_is_given():
     data, spec = frame(YEARS), {"treated": 0, "t0": "2008-12-31"}
     assert first_treated(model(data, **spec)) == {0: 2008}
     assert first_treated(model(data, partial_period="untreated", **spec)) == {0: 2009}
+
+
+def test_a_later_law_never_starts_earlier():
+    data = frame(MONTH_ENDS, ["2018-09-30", "2018-09-29"])
+    found = first_treated(model(data, cohort="g", partial_period="untreated"))
+    assert found == {0: MONTH_ENDS[9], 1: MONTH_ENDS[9]}
 
 
 def test_a_partial_period_at_either_end_and_in_a_placebo():
@@ -187,6 +229,8 @@ def test_midnights_turned_into_utc_get_a_warning(zone):
     data = frame(local.tz_convert(None))
     with pytest.warns(PanelSCWarning, match="a period late"):
         model(data, treated=0, t0="2021-04-01").fit("did")
+    with pytest.warns(PanelSCWarning, match="a period late"):
+        model(data, treated=0, t0=data["t"][8]).fit("did").placebo_in_time("2021-03-30")
     exact = local.tz_convert(None).to_numpy()[8:9]
     assert first_treated(model(data, treated=0, t0=exact)) == {0: exact[0]}
     assert first_treated(model(frame(local), treated=0, t0="2021-04-01")) == {0: local[8]}

@@ -67,3 +67,27 @@ def test_links_folders_and_files_in_the_way_are_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(PanelSCError, match="is a file"):
         FIRST.to_r_script(tmp_path / "file" / "inside")
+
+
+def test_old_files_that_may_have_been_edited_are_kept(tmp_path, capsys):
+    FIRST.to_r_script(tmp_path)
+    without_fingerprints(tmp_path)
+    edited = (tmp_path / "synth.R").read_bytes().replace(b"2000:2015", b"2005:2015")
+    (tmp_path / "synth.R").write_bytes(edited)
+    FIRST.to_r_script(tmp_path)
+    (copies,) = tmp_path.glob("replaced_*")
+    assert contents(copies) == {"synth.R": edited}
+    assert str(copies) in capsys.readouterr().err
+
+
+def test_a_failed_write_leaves_the_folder_as_it_was(tmp_path, monkeypatch):
+    def fail(path, data):
+        path.write_text("unit,ti")
+        raise OSError("No space left on device")
+
+    FIRST.to_r_script(tmp_path)
+    before = contents(tmp_path)
+    monkeypatch.setattr(type(tmp_path), "write_bytes", fail)
+    with pytest.raises(OSError, match="No space"):
+        SECOND.to_r_script(tmp_path)
+    assert contents(tmp_path) == before and len(list(tmp_path.iterdir())) == 5

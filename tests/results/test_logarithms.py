@@ -20,6 +20,10 @@ def points(values):
     return 100 * np.log(values)
 
 
+def standardised(values):
+    return (np.log(values) - np.log(values).mean()) / np.log(values).std()
+
+
 def fit(outcome, data=DATA, **spec):
     formula = f"{outcome} ~ unit + year"
     return SyntheticControl.from_formula(formula, data, treated="u00", t0=T0, **spec).fit("did")
@@ -43,6 +47,8 @@ EXPECTED = 100 * np.expm1([LOGGED.att, *LOGGED.conf_int().att])
         "I(-log(y))",
         "I(2 - log(y) / log(10))",
         "ln(y)",
+        "y.map(scalar_log)",
+        "np.log(y / (pop + 1))",
         "points(y)",
         "I(log(y) - log(pop))",
         "I(100 * (log(y / pop) - 1))",
@@ -68,15 +74,28 @@ def test_a_scaled_or_shifted_logarithm_gives_the_right_percent(outcome):
         "I(log(y) * pop)",
         "I(log(y) + pop)",
         "log(log(y))",
-        "y.map(scalar_log)",
-        "y.apply(lambda one: np.log(one))",
-        "log(y.clip(1))",
+        "y.apply(lambda one: np.log(one + 1))",
+        "log(y.clip(12))",
+        "log(y.sub(2))",
+        "standardised(y)",
     ],
 )
 def test_any_other_use_of_a_logarithm_gives_none(outcome):
     res = fit(outcome)
     assert row(res) is None
     assert res.impact().table.loc["percent"].isna().all()
+
+
+@pytest.mark.parametrize("outcome", ["log10(10 ** 9 * y + 1)", "I(100 * log1p(10 ** 9 * y))"])
+def test_logged_keeps_the_base_and_scale_of_a_shifted_logarithm(outcome):
+    for res in (fit(outcome, logged=True), fit(outcome, logged={outcome.replace(" ", ""): True})):
+        assert_allclose(res.impact().table.loc["percent"], EXPECTED, 1e-6)
+    assert "give logged=True" in fit(outcome).impact().notes[1]
+
+
+def test_log_odds_give_the_percent_of_the_odds():
+    res = fit("log(p / (1 - p))", DATA.assign(p=DATA["y"] / (1 + DATA["y"])))
+    assert_allclose(res.impact().table.loc["percent"], EXPECTED)
 
 
 def test_a_function_is_judged_by_what_it_does():
@@ -117,7 +136,10 @@ def test_a_name_raises_a_doubt_that_logged_settles(name):
     assert said.impact(logged=False).table.loc["percent", "estimate"] == as_levels
 
 
-@pytest.mark.parametrize("name", ["loans", "logins", "life_expectancy", "labor", "backlog", "lfpr"])
+@pytest.mark.parametrize(
+    "name",
+    ["loans", "logins", "life_expectancy", "labor", "backlog", "lfpr", "gdp_mln", "no2_ug_l"],
+)
 def test_other_names_raise_none(name):
     assert row(fit(name, DATA.assign(**{name: DATA["y"]}))) == row(fit("y"))
 

@@ -10,7 +10,14 @@ import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Floats, Ints, Mask
-from panelsc.data.calendar.dates import Span, infer_day_first, month_span, read_span, read_year
+from panelsc.data.calendar.dates import (
+    Span,
+    in_zone,
+    infer_day_first,
+    month_span,
+    read_span,
+    read_year,
+)
 from panelsc.data.numbers import read_number
 from panelsc.errors import PanelSCError, show, show_all
 from panelsc.options import as_list
@@ -51,13 +58,22 @@ class TimeAxis:
             return True
         return self.kind != "order" and self.points[0] >= 1500 and self.points[-1] <= 2200
 
+    @cached_property
+    def has_five_digits(self) -> bool:
+        """Whether some labels are written as 20124."""
+        return any(1e4 <= (read_number(one) or 0) < 1e5 for one in self.labels)
+
     @property
+    def is_intraday(self) -> bool:
+        return bool(self.spans and (np.diff(self.points) < np.timedelta64(23, "h")).any())
+
+    @cached_property
     def could_be_eastern_midnights(self) -> bool:
         """Whether days, or longer periods, are stamped as UTC shows midnight east of Greenwich."""
         labels = self.labels
         if not isinstance(labels, pd.DatetimeIndex) or str(labels.tz or "UTC") != "UTC":
             return False
-        are_days = (np.diff(self.points) >= np.timedelta64(23, "h")).all()
+        are_days = not self.is_intraday
         is_late = (labels.hour >= 10) & (labels.minute % 15 == 0) & (labels.second == 0)
         # Where summer time is UTC + 1, the winter's midnights stay midnights.
         return bool(are_days and is_late.any() and (is_late | (labels == labels.normalize())).all())
@@ -117,7 +133,14 @@ class TimeAxis:
         """Whether a value is the last day of a longer period, and not that period's label."""
         spans = self.readings(value)
         own = self.spans[position] if self.spans else _year_span(self.points[position], self.points)
-        return bool(spans and own and own.start < spans[0].start)
+        is_label = label(value).strip().casefold() in self._spellings
+        return bool(
+            spans
+            and own
+            and own.start < spans[0].start
+            and not is_label
+            and own.end == spans[0].end
+        )
 
     def match(self, value: Any) -> list[int]:
         """The periods that a value names, or covers."""
@@ -157,6 +180,7 @@ class TimeAxis:
             return []
         if (year := read_year(value)) is not None and year[0] == "calendar":
             value = year[1]
+        value = in_zone(value, getattr(self.labels, "tz", None))
         day_first = infer_day_first([value]) if self.day_first is None else self.day_first
         span, number = self._read_span(value, day_first), read_number(value)
         if span is None and number is not None:
@@ -169,10 +193,11 @@ class TimeAxis:
         return [span] if span else []
 
     def _read_span(self, value: object, day_first: bool | None) -> Span | None:
-        """On yearly data 198907 is a month, but five digits could be Stata's or Excel's days."""
-        if self._per_year > 1:
-            return read_span(value, day_first, self._per_year)
-        return read_span(value, day_first, None if 0 < (read_number(value) or 0) < 1e5 else 12)
+        """On yearly data 198907 is a month. But 20194 could be one of Stata's or Excel's days."""
+        per_year = 12 if self._per_year == 1 else self._per_year
+        if per_year == 12 and 0 < (read_number(value) or 0) < 1e5 and not self.has_five_digits:
+            return None
+        return read_span(value, day_first, per_year)
 
     @property
     def _has_quarters(self) -> bool:

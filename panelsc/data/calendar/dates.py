@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from numbers import Real
 from typing import NamedTuple
 
@@ -95,6 +96,17 @@ def read_span(
     except (ValueError, OverflowError):
         pass
     return None
+
+
+def in_zone(label: object, zone: dt.tzinfo | None) -> object:
+    """An instant by that zone's clock. A midnight stays, since it stands for its date."""
+    moment = label
+    if isinstance(label, str) and _ISO_INSTANT.fullmatch(label.strip().lower()):
+        with suppress(ValueError):
+            moment = pd.Timestamp(label.strip().upper())
+    if zone is None or not isinstance(moment, dt.datetime) or moment.tzinfo is None:
+        return label
+    return label if moment.time() == dt.time() else moment.astimezone(zone)
 
 
 def infer_per_year(labels: Iterable[object]) -> int | None:

@@ -12,6 +12,8 @@ from panelsc.data.calendar.dates import Span, month_span
 _DAY = dt.timedelta(days=1)
 # A month's first or last working day lies this near to its edge.
 _NEAR_EDGE = 4
+# Just over the most by which two decimals miss a twelfth.
+_ROUNDED = 0.0034
 
 
 class Inside(NamedTuple):
@@ -27,8 +29,11 @@ def period_holding(axis: TimeAxis, value: object) -> Inside | None:
         return None
     if axis.spans is None:
         point, starts = axis.as_point(value), axis.points
-        ends = np.append(starts[1:], starts[-1] + np.diff(starts).min())
-        slack = min(TOLERANCE, np.diff(starts).min() / 100)
+        step = np.diff(starts).min()
+        ends, slack = (
+            starts + step,
+            _ROUNDED if axis.has_years and 0.07 < step < 0.1 else min(TOLERANCE, step / 100),
+        )
         if point is None or not starts[0] - slack <= point < ends[-1] - slack:
             return None
         period = int(np.searchsorted(ends - slack, point, "right"))
@@ -46,8 +51,11 @@ def _extents(spans: tuple[Span, ...]) -> list[Span]:
     step = min(later - earlier for earlier, later in pairwise(starts))
     if any(span.end - span.start > _DAY for span in spans):
         return list(spans)
-    if step < 2 * _DAY:  # A day with no row, such as a Saturday, is in no period.
-        return [Span(start, start + min(step, _DAY)) for start in starts]
+    if step < _DAY - dt.timedelta(hours=1):
+        return [Span(start, start + step) for start in starts]
+    starts = [dt.datetime.combine(start, dt.time()) for start in starts]
+    if step < 1.5 * _DAY:  # A day with no row, such as a Saturday, is in no period.
+        return [Span(start, start + _DAY) for start in starts]
     months = round(step.days / 30.44)
     are_months = step.days >= 25 and abs(step.days - 30.44 * months) <= _NEAR_EDGE + 1
     if are_months and all((start + _NEAR_EDGE * _DAY).month != start.month for start in starts):

@@ -45,6 +45,17 @@ def looks_like_calendar(labels: Iterable[object]) -> bool:
     )
 
 
+def looks_like_periods(labels: pd.Index) -> bool:
+    """Dates, or a run of years. Numbered units can pass for years, but seldom unbroken."""
+    years = [read_number(one) or (read_year(one) or (None, None))[1] for one in labels]
+    if len(labels) < 3 or not looks_like_calendar(labels):
+        return False
+    if None in years or any(map(read_span, labels)):
+        return True
+    points = np.sort(np.array(years, dtype=float))
+    return bool(points[0] >= 1500 and np.ptp(np.diff(points)) < 1e-3)
+
+
 def _read_years(labels: pd.Index) -> TimeAxis | None:
     years = list(filter(None, map(read_year, labels)))
     if len(years) < len(labels) or len({kind for kind, _ in years}) > 1:

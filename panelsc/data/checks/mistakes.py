@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from panelsc.data.calendar.labels import looks_like_calendar
+from panelsc.data.calendar.labels import looks_like_calendar, looks_like_periods
 from panelsc.data.formula.parser import Formula
 from panelsc.data.reading.arguments import TreatmentArguments
 from panelsc.data.reading.table import KeyedRows
@@ -44,18 +44,22 @@ def explaining_wide(frame: pd.DataFrame, arguments: TreatmentArguments) -> Itera
     try:
         yield
     except PanelSCError as error:
+        if frame.empty:
+            raise
         is_period = np.array(
             [looks_like_calendar([column]) for column in frame.columns], dtype=bool
         )
         if (
-            is_period.sum() > max(len(is_period) / 2, 2)
+            is_period.mean() > 0.5
+            and looks_like_periods(frame.columns[is_period])
             and not is_period.all()
             and not looks_like_calendar(frame.index)
         ):
             raise PanelSCError(
                 "The frame has a column for each period, and periods go in rows. Keep one row for "
                 "each unit, make the column that names the units the index with .set_index(), drop "
-                f"the rest of {show_all(frame.columns[~is_period])}, and pass its .T."
+                f"the rest of {show_all(frame.columns[~is_period])}, and pass its .T. "
+                f"As given: {error}"
             ) from None
         if not _looks_swapped(frame.columns, frame.index, arguments):
             raise

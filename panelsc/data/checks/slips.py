@@ -8,13 +8,16 @@ import pandas as pd
 
 from panelsc.arrays import Ints, double_centre
 from panelsc.data.calendar.axis import TimeAxis
-from panelsc.data.calendar.labels import looks_like_calendar
+from panelsc.data.calendar.labels import looks_like_periods
+from panelsc.data.numbers import holds_text
 from panelsc.data.reading.table import LongTable
 from panelsc.errors import show, show_all
 from panelsc.study.design import Design
 
 # The mean's variance, over what it would be if the outcomes were unrelated.
 _CANCELLED = 0.5
+# Among few donors it is often low by chance. This keeps that to about one study in fifty.
+_FOR_EACH_DONOR = 0.035
 
 
 def two_ends(
@@ -43,7 +46,9 @@ def text_for_missing(table: LongTable, names: Iterable[str]) -> dict[str, str]:
     """reticulate turns a missing piece of text into "NA"."""
     columns = {name: table.column(name) for name in sorted(names)}
     found = [
-        name for name, one in columns.items() if one.dtype.kind == "O" and one.isin(["NA"]).any()
+        name
+        for name, one in columns.items()
+        if holds_text(one) and one.astype(object).isin(["NA"]).any()
     ]
     if not found:
         return {}
@@ -61,8 +66,9 @@ def cancelling_outcomes(design: Design, pooling: float) -> dict[str, str]:
     if pooling < 0.9 or stack[0].size < 4 or np.isnan(stack).any():
         return {}
     stack /= np.where(spreads := stack.std(axis=(1, 2), keepdims=True), spreads, 1)
+    limit = np.clip(_FOR_EACH_DONOR * (design.n_donors - 3), 0.001, _CANCELLED)
     for apart in (stack - stack.mean(axis=1, keepdims=True), double_centre(stack)):
-        if np.mean(apart.mean(axis=0) ** 2) < _CANCELLED * np.mean(apart**2) / count - 1e-20:
+        if np.mean(apart.mean(axis=0) ** 2) < limit * np.mean(apart**2) / count - 1e-20:
             return {
                 "outcomes_cancel": "The outcomes move in opposite directions, so they largely "
                 "cancel in the mean that combine='average' fits. Give them one direction, as in "
@@ -72,10 +78,7 @@ def cancelling_outcomes(design: Design, pooling: float) -> dict[str, str]:
 
 
 def swapped_axes(units: pd.Index, times: TimeAxis, fix: str) -> dict[str, str]:
-    """Numbered units can pass for years, but seldom in an unbroken run beside times that cannot."""
-    if len(units) < 3 or times.has_years or not looks_like_calendar(units):
-        return {}
-    if units.dtype.kind in "iuf" and np.ptp(np.diff(units.to_numpy(dtype=float))) > 1e-3:
+    if times.has_years or not looks_like_periods(units):
         return {}
     return {
         "swapped_axes": f"Units and periods look swapped: the units are {show(units[0])} to "

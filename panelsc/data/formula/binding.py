@@ -5,14 +5,16 @@ import builtins
 import copy
 import inspect
 import re
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import update_wrapper
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from panelsc.data.formula.comparisons import NumPy
+from panelsc.data.formula.comparisons import NumPy, evaluate_strictly
 from panelsc.data.formula.parser import Term, dotted_name
 from panelsc.data.reading.table import get_column
 from panelsc.errors import PanelSCError
@@ -27,7 +29,7 @@ def _of_one_argument(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
             raise TypeError(f"{function.__name__}() takes one argument")
         return function(arguments[0])
 
-    return call
+    return update_wrapper(call, function, updated=())
 
 
 # formulaic's own transforms (lag, center, ...) look across rows, and so across units.
@@ -65,8 +67,10 @@ class BoundTerm:
     def run(self, columns: Mapping[str, Any]) -> Any:
         names = self.scope | {self.aliases[name]: values for name, values in columns.items()}
         try:
-            with np.errstate(all="ignore"):
-                return eval(self.code, names)
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                # pandas 2.2.0 says this of every subclass of Series.
+                warnings.filterwarnings("ignore", "Passing a SingleBlockManager")
+                return evaluate_strictly(self.code, names)
         except Exception as error:  # The expression is the user's own code, so anything can come.
             hint = " A power is written x**2." if "^" in self.code else ""
             raise PanelSCError(
@@ -85,6 +89,7 @@ def bind(term: Term, frame: pd.DataFrame, context: Mapping[str, Any]) -> BoundTe
     is_rowwise = all(np.isscalar(scope.get(name)) for name in names - standard) and not any(
         isinstance(part, ast.Attribute | ast.Subscript | ast.MatMult) for part in parts
     )
+    options = [keyword.value for call in calls for keyword in call.keywords]
     guarded = {
         part.id
         for call in filter(_handles_missing, calls)
@@ -100,7 +105,7 @@ def bind(term: Term, frame: pd.DataFrame, context: Mapping[str, Any]) -> BoundTe
         any(isinstance(part, ast.Lambda) for part in parts)
         or any(callable(scope.get(name)) for name in names - standard),
         frozenset(name for name, alias in aliases.items() if alias in guarded),
-        any(isinstance(getattr(part, "value", None), str) for part in parts)
+        any(isinstance(getattr(part, "value", None), str) for part in parts if part not in options)
         or any(not is_number(scope.get(name)) for name in names - standard - {"np"}),
     )
 

@@ -1,11 +1,13 @@
 """Columns as a term sees them. pandas calls text unequal to any number; here that is an error."""
 
+import ast
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from panelsc.errors import show
 from panelsc.options import as_list
 
 
@@ -28,6 +30,16 @@ class Column(pd.Series):
     def ne(self, other: Any, *arguments: Any, **options: Any) -> Any:
         return super().ne(_comparable(self, other), *arguments, **options)
 
+    def astype(self, dtype: Any, *arguments: Any, **options: Any) -> Any:
+        is_text = dtype is str or (isinstance(dtype, str) and dtype in ("str", "string"))
+        return self.map(str) if is_text else super().astype(dtype, *arguments, **options)
+
+    def map(self, *arguments: Any, **options: Any) -> Any:
+        return super().map(*(_spell if one is str else one for one in arguments), **options)
+
+    def apply(self, func: Any, *arguments: Any, **options: Any) -> Any:
+        return super().apply(_spell if func is str else func, *arguments, **options)
+
     def isin(self, values: Any) -> Any:
         return super().isin(_comparable(self, as_list(values) if np.iterable(values) else values))
 
@@ -39,7 +51,37 @@ class NumPy:
         function = getattr(np, name)
         if name not in ("isin", "in1d", "equal", "not_equal"):
             return function
-        return lambda one, other, **options: function(one, _comparable(one, other), **options)
+
+        def call(*arguments: Any, **options: Any) -> Any:
+            _comparable(*[*arguments, *options.values()][:2])
+            return function(*arguments, **options)
+
+        return call
+
+
+def evaluate_strictly(code: str, names: dict[str, Any]) -> Any:
+    """Each == and != is checked, whatever kind of array stands on either side."""
+    tree = ast.fix_missing_locations(_Checker().visit(ast.parse(code, mode="eval")))
+    return eval(compile(tree, "<formula>", "eval"), names | {"_compare_": _compare})
+
+
+class _Checker(ast.NodeTransformer):
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        self.generic_visit(node)
+        if len(node.ops) > 1 or not isinstance(node.ops[0], ast.Eq | ast.NotEq):
+            return node
+        operands = [node.left, node.comparators[0], ast.Constant(isinstance(node.ops[0], ast.Eq))]
+        return ast.Call(ast.Name("_compare_", ast.Load()), operands, [])
+
+
+def _compare(one: Any, other: Any, is_equality: bool) -> Any:
+    _comparable(one, other)
+    return one == other if is_equality else one != other
+
+
+def _spell(value: Any) -> str:
+    """Every number is held as a float here, and 3111 must not be spelt 3111.0."""
+    return value if isinstance(value, str) else show(value)
 
 
 def _comparable(one: Any, other: Any) -> Any:

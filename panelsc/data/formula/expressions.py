@@ -29,7 +29,7 @@ def evaluate(term: Term, table: LongTable, context: Mapping[str, Any]) -> Floats
     bound = bind(term, table.frame, context)
     if not bound.aliases:
         raise PanelSCError(f"The term {term.label} uses no column of the data.")
-    inputs, values = _read_inputs(bound, table)
+    inputs, values = read_inputs(bound, table)
     if not bound.is_rowwise:
         _check_order(bound, inputs, values, table)
     return table.to_grid(_settle_missing(bound, inputs, values, table))
@@ -44,13 +44,13 @@ def reads_treated_cells(
     """
     if term.column or (bound := bind(term, table.frame, context)).is_rowwise:
         return False
-    inputs = _read_inputs(bound, table)[0]
+    inputs = read_inputs(bound, table)[0]
     order, nudge = np.argsort(table.cells), np.where(pattern.ravel()[table.cells], 0.99, 1)
     moved = {
         name: one * nudge if name in columns and one.dtype == float else one
         for name, one in inputs.items()
     }
-    pair = np.array([_values(bound, inputs, order), _values(bound, moved, order)])
+    pair = np.array([row_values(bound, inputs, order), row_values(bound, moved, order)])
     early = table.cells % len(table.periods) < pattern.any(axis=0).argmax()
     before, after = pair[:, early & np.isfinite(pair).all(axis=0)]
     design = np.column_stack([np.ones(len(before)), before / (np.abs(before).max(initial=0) or 1)])
@@ -58,7 +58,7 @@ def reads_treated_cells(
     return bool(np.abs(rest).max(initial=0) > 1e-10 * np.abs(after).max(initial=0))
 
 
-def _read_inputs(term: BoundTerm, table: LongTable) -> tuple[dict[str, pd.Series], Floats]:
+def read_inputs(term: BoundTerm, table: LongTable) -> tuple[dict[str, pd.Series], Floats]:
     """A term's columns, and its value in each row.
 
     Digits that are held as text are numbers in ``log(y)``, and text in ``fips == "01"``. So each
@@ -69,14 +69,14 @@ def _read_inputs(term: BoundTerm, table: LongTable) -> tuple[dict[str, pd.Series
     for ways in islice(product(*choices), _MOST_READINGS):
         try:
             inputs = {name: read(name) for name, read in zip(term.aliases, ways, strict=True)}
-            readings.append((inputs, _values(term, inputs, order)))
+            readings.append((inputs, row_values(term, inputs, order)))
         except PanelSCError as error:
             failures.append(error)
         if readings and (term.is_rowwise or not term.may_use_text):
             break
     if not readings:
         raise failures[0]
-    if all(np.array_equal(one, readings[0][1], equal_nan=True) for _, one in readings[1:]):
+    if all(np.allclose(one, readings[0][1], 1e-12, 0, equal_nan=True) for _, one in readings[1:]):
         return readings[0]
     doubtful = [name for name, ways in zip(term.aliases, choices, strict=True) if len(ways) > 1]
     raise PanelSCError(
@@ -94,7 +94,7 @@ def _ways_to_read(table: LongTable, name: str) -> list[Callable[[str], pd.Series
     return [table.text] if is_text(column) else [numbers, table.text]
 
 
-def _values(term: BoundTerm, inputs: Mapping[str, pd.Series], order: Ints) -> Floats:
+def row_values(term: BoundTerm, inputs: Mapping[str, pd.Series], order: Ints) -> Floats:
     """Each row's value, when the term is handed the rows in this order."""
     columns = {name: Column(one.iloc[order].reset_index(drop=True)) for name, one in inputs.items()}
     result = np.asarray(term.run(columns))
@@ -110,7 +110,7 @@ def _check_order(
 ) -> None:
     rounding = 1e-12 * np.abs(values[np.isfinite(values)]).max(initial=0)
     for order in _other_orders(inputs, table):
-        if not np.allclose(values, _values(term, inputs, order), 1e-9, rounding, equal_nan=True):
+        if not np.allclose(values, row_values(term, inputs, order), 1e-9, rounding, equal_nan=True):
             raise PanelSCError(
                 f"The term {term.label} depends on the order of the rows, so it would mix units. "
                 "Add it to the data as a column, computed by unit with groupby, and name that "

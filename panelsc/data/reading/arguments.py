@@ -116,7 +116,7 @@ class TreatmentArguments:
         rows = units.get_indexer(everyone[locate_units(everyone, self.named, "treated")])
         starts = {row: t0 for row, (_, t0) in zip(rows, self.starts, strict=True) if row >= 0}
         if self.is_coded:
-            return reader.pattern(starts, units, "treated", has_blanks=len(starts) < len(units))
+            return reader.pattern(starts, units, "treated", is_column=False)
         pattern = np.zeros((len(units), len(reader.periods)), dtype=bool)
         pattern[list(starts), reader.t0(self.starts[0][1]) :] = True
         return pattern

@@ -14,19 +14,8 @@ from panelsc.errors import show
 from panelsc.host import R_INTEGER_NA
 from panelsc.text import label
 
-_WORDS = (
-    "inf",
-    "+inf",
-    "infinity",
-    "na",
-    "nan",
-    "nat",
-    "n/a",
-    "<na>",
-    ".",
-    "never",
-    "none",
-    "null",
+_WORDS = re.compile(
+    r"\+?inf(inity)?|na[nt]?|n/a|<na>|\.[a-z]?|never([ _-]treated)?|none|null|0000-00-00"
 )
 _NINES = re.compile(r"-?99+|-9")
 _YEAR_9999 = re.compile(r"9999(\d\d){0,2}|9{4,}|9999\D.*|[^:]*\D9999([ T].*)?")
@@ -41,16 +30,23 @@ def is_blank_start(value: Any) -> bool:
     if pd.api.types.is_scalar(value) and (pd.isna(value) or is_blank(value)):
         return True
     number = read_number(value)
-    return np.isinf(number or 0) or number == R_INTEGER_NA or str(value).strip().lower() in _WORDS
+    return number in (np.inf, R_INTEGER_NA) or bool(_WORDS.fullmatch(str(value).strip().lower()))
+
+
+def is_negative(value: Any) -> bool:
+    return (read_number(value) or 0) < 0 and not is_blank_start(value)
 
 
 def is_never(value: Any, periods: TimeAxis) -> bool:
     """Whether it says "never", since on this calendar it can be no time."""
     number = read_number(value)
-    if is_blank_start(value):
+    if periods.kind == "order":  # A category may be called anything.
+        is_code = is_blank_start(value) or (number is not None and number <= 0)
+        return is_code and not (isinstance(value, str) and periods.match(value))
+    if is_blank_start(value) or number == -np.inf:
         return True
     if not periods.has_years:
-        return number == 0 and (periods.kind == "order" or periods.points[0] > 0)
+        return number == 0 and periods.points[0] > 0
     if number is not None and (number <= 0 or number % 1):
         return number <= 0
     return bool(_YEAR_9999.fullmatch(label(value).strip()))
@@ -74,9 +70,13 @@ def is_doubtfully_early(value: Any, periods: TimeAxis) -> bool:
     return number < 0 <= periods.points[0]
 
 
-def is_doubtfully_late(value: Any, periods: TimeAxis) -> bool:
-    """For a value after the data: whether it is neither a year nor a code, and so maybe a date."""
+def could_be_date(value: Any, periods: TimeAxis, is_late: bool) -> bool:
+    """For a number outside the data: whether it may count days, or spell one, as they do not."""
     number = read_number(value)
-    if number is None or not periods.has_years or periods.readings(value, finely=True):
+    if number is None or _ROUND.fullmatch(show(number)):
         return False
-    return number >= 3000 and not _ROUND.fullmatch(show(number))
+    if not periods.has_years:
+        return is_late and read_span(value) is not None
+    if 1e4 <= number < 1e5:
+        return not periods.has_five_digits
+    return is_late and number >= 3000 and not periods.readings(value, finely=True)

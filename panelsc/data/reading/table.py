@@ -63,6 +63,8 @@ def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
     column = frame[name]
     if isinstance(column, pd.DataFrame):
         raise PanelSCError(f"The data has several columns named {show(name)}. Keep one.")
+    if "_view" in str(column.dtype):  # pandas cannot take rows of these types of Arrow's.
+        return pd.Series(column.tolist(), column.index, object, name)
     if column.dtype.kind == "i" and (is_na := column == R_INTEGER_NA).any():
         return column.astype("Int64").mask(is_na)
     return column
@@ -164,8 +166,8 @@ class KeyedRows:
             raise PanelSCError(
                 f"{show(self.units.name)} has {len(counts):,} values in {len(unit_codes):,} rows, "
                 "so it looks like a row id or a measurement, and not a unit that is followed over "
-                f"time. The panel would have {len(counts) * n_periods:,} cells. Put the column that "
-                "names each unit first after the '~'."
+                f"time. The panel would have {len(counts) * n_periods:,} cells. Put the column "
+                "that names each unit first after the '~'."
             )
 
 

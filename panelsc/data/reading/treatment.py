@@ -49,6 +49,4 @@ def read_cohorts(table: LongTable, name: str, reader: StartReader) -> Mask:
             f"it varies within {units}. A 0/1 column goes in treatment=."
         )
     starts = dict(zip(pairs["row"], values[pairs["code"].to_numpy()], strict=True))
-    return reader.pattern(
-        starts, table.units, f"the cohort column {show(name)}", len(starts) < len(table.units)
-    )
+    return reader.pattern(starts, table.units, f"the cohort column {show(name)}", is_column=True)

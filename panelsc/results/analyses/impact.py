@@ -120,6 +120,8 @@ class Impact(TableDisplay):
 
 def _log_base(study: FittedStudy, logged: bool | None) -> tuple[float | None, list[str]]:
     outcome = study.panel.specification.outcome.declared(logged)
+    if outcome.log_base is not None and np.isnan(outcome.log_base):
+        return outcome.log_base, ["For the percent of what is inside it, give logged=True."]
     if outcome.log_base is not None:
         return outcome.log_base, [
             f"{outcome.name} is a logarithm. The percent is that of the outcome before logs; the "
