@@ -5,7 +5,7 @@ Usage: python benchmarks/interval_coverage.py [PART ...], with parts from PARTS 
 Targets for classic, sdid and auto. True nulls rejected at 5%: at most 7.5% in `sets`, 10% after a
 rise or a dip in `chosen`, and 8% in `spillovers`. The 90% interval covers at least 85% in
 `clusters` and `holes`. In `unequal`, power is at least 2.5 times that of method="spread". In
-`fifth`, the width does not grow.
+`fifth`, the width does not grow. One is missed: classic after a rise.
 """
 
 import sys

@@ -65,11 +65,11 @@ def _draw(ax: Axes, cells: Ints, top: float, bottom: float) -> None:
     style |= {"vmin": -0.5, "vmax": len(KINDS) - 0.5}
     extent = -0.5, cells.shape[1] - 0.5, bottom, top
     show = partial(ax.imshow, cmap=ListedColormap(list(KINDS.values())), extent=extent, **style)
-    show(cells)
+    show(X=cells)
     if len(cells) <= (_SAFE if top == -0.5 else _BAND * _SAFE) and cells.shape[1] <= _SAFE:
         return
     # On top, the holes that fall on a pixel show what share of the cells they are.
-    show(np.ma.masked_not_equal(cells, list(KINDS).index("Missing")), zorder=4)
+    show(X=np.ma.masked_not_equal(cells, list(KINDS).index("Missing")), zorder=4)
     rows, columns = (
         np.unique(np.linspace(0, size, _FINEST + 1).astype(int)) for size in cells.shape
     )

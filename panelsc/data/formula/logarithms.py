@@ -36,13 +36,17 @@ def log_bases(
     if term.column:
         return None, math.e
     bound = bind(term, table.frame, context)
-    reader, (*alone, together) = _Reader(bound), _measured_slopes(bound, table)
+    reader = _Reader(bound)
     written = _base(reader.slopes(reader.root))
+    # A term of operators and standard functions alone hides nothing that the data could show.
     if not math.isnan(written):
-        is_proportional = any(abs(slope) > 1e-9 for slope in (*alone, together))
-        is_exact = not reader.shifts(reader.root) and (is_proportional or reader.shifts_a_divisor)
+        is_exact = not reader.shifts(reader.root) and (
+            bound.is_rowwise
+            or reader.shifts_a_divisor
+            or any(abs(slope) > 1e-9 for slope in _measured_slopes(bound, table))
+        )
         return written if is_exact else math.nan, written
-    if not math.isnan(measured := _base(alone)):
+    if not (bound.is_rowwise or math.isnan(measured := _base(_measured_slopes(bound, table)[:-1]))):
         return measured, measured
     return math.nan if reader.has_logarithm(reader.root) else None, math.e
 

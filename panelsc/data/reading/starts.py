@@ -134,7 +134,7 @@ class StartReader:
     def _check_zone(self, value: Any, role: str) -> None:
         """reticulate turns every POSIXct into UTC and drops its zone, so in R these are errors."""
         periods, spans = self.periods, self.periods.readings(value)
-        has_clock = isinstance(value, dt.datetime) and value.time() != dt.time()
+        has_clock = spans and isinstance(value, dt.datetime) and value.time() != dt.time()
         if not (spans and (periods.could_be_eastern_midnights or (has_clock and in_r()))):
             return
         if spans[0].start in (one.start for one in periods.spans or ()) or periods.is_intraday:
