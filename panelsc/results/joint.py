@@ -18,6 +18,7 @@ from panelsc.inference.conformal import ConformalTest, Shuffles, joint_pvalues
 from panelsc.inference.placebos import calibration
 from panelsc.options import check_alpha, check_flag, is_number
 from panelsc.results.analyses.conformal import ConformalPValues
+from panelsc.results.analyses.notes import note_on_largest
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.result import Result
@@ -161,9 +162,8 @@ class JointResults(Mapping[str, Results], Result):
             notes |= dict.fromkeys(placebos.remarks.values())
         errors = pd.DataFrame(columns).to_numpy()
         atts = np.array([one.att for one in self.values()])
-        if (least := worth.min(initial=(count := len(errors)))) < calibration.ENOUGH_TO_RANK:
-            what = "placebos" if least == count else "placebos in effect"
-            notes[f"With only {least:.3g} {what}, the joint p-value is an approximation."] = None
+        count = len(errors)
+        notes |= dict.fromkeys(note_on_largest(count, worth, "joint p-value"))
         pvalues = calibration.pvalues(atts, errors, worth=worth)
         adjusted = calibration.band(atts, errors, 0.5, worth)[1]
         table = {"att": atts, "pvalue": pvalues, "adjusted_pvalue": adjusted}

@@ -12,6 +12,7 @@ import numpy as np
 from panelsc.arrays import Floats, Mask, group_rows, means_of_seen
 from panelsc.inference.intervals import Limits
 from panelsc.inference.placebos import calibration
+from panelsc.inference.placebos.assignments import places_alike
 from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK, conformal_rank
 from panelsc.inference.placebos.casting import cluster_kinds
 from panelsc.inference.placebos.ranking import Ranking, check_some_kept
@@ -133,7 +134,7 @@ class AdaptiveTest:
         ratios = (self.att.means / self.att.scales)[:, 0]
         kept = kept & ~np.isnan(ratios)
         check_some_kept(kept)
-        test = replace(self, kept=kept)
+        test = self if kept.all() else replace(self, kept=kept)
         pvalue, pvalues = (
             calibration.pvalues(one.estimates, one.errors[kept[1:]], alternative, one.worth)
             for one in (test.att, test.after)
@@ -211,11 +212,8 @@ class AdaptiveTest:
         """m, by treated cluster: how many others took its place, or one just like it."""
         design = self.design
         players = self.sets.players if self.kept is None else self.sets.players[self.kept]
-        places: dict[object, list[int]] = {}
-        for place, kind in enumerate(cluster_kinds(design, np.isnan(design.observed))):
-            places.setdefault(kind, []).append(place)
         counts = np.empty(players.shape[1])
-        for alike in places.values():
+        for alike in places_alike(cluster_kinds(design, np.isnan(design.observed))):
             others = np.unique(players[1:, alike])
             counts[alike] = len(others) - np.isin(players[0, alike], others)
         return counts

@@ -24,7 +24,7 @@ class Drawn(NamedTuple):
 
 def choose_assignments(count: int, roles: list[Hashable], limit: int | None, seed: int) -> Drawn:
     """Every distinct way to give `count` rows the treated units' roles, or a sample of `limit`."""
-    cohorts = _cohorts(roles)
+    cohorts = places_alike(roles)
     total = math.perm(count, len(roles)) // math.prod(math.factorial(len(one)) for one in cohorts)
     if limit is None:
         limit = total if len(roles) == 1 else SAMPLED_ASSIGNMENTS
@@ -46,7 +46,7 @@ def other_assignments(
 
     `able` is roles by rows.
     """
-    cohorts, limit = _cohorts(roles), limit or SAMPLED_ASSIGNMENTS
+    cohorts, limit = places_alike(roles), limit or SAMPLED_ASSIGNMENTS
     if (able == able[0]).all():
         rows = np.flatnonzero(able[0])
         ways, is_sample = choose_assignments(len(rows), roles, limit + 1, seed)
@@ -58,7 +58,8 @@ def other_assignments(
     return Drawn([way for way in ways if tuple(way.tolist()) != own][:limit], is_sample)
 
 
-def _cohorts(roles: list[Hashable]) -> list[list[int]]:
+def places_alike(roles: list[Hashable]) -> list[list[int]]:
+    """The places of each distinct kind of role."""
     return [[slot for slot, other in enumerate(roles) if other == one] for one in Counter(roles)]
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from panelsc.arrays import Floats
 from panelsc.inference.placebos.adaptive import Contrast
 from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK, pvalues
 from panelsc.inference.placebos.runs import Placebos
@@ -27,6 +28,14 @@ def few_placebos(n_placebos: int, count: float) -> str:
         f"{cause} the interval and its p-value come from Student's t on {count / 2:.3g} degrees of "
         "freedom, which is an approximation."
     )
+
+
+def note_on_largest(n_placebos: int, worth: Floats, what: str) -> list[str]:
+    """For a test that ranks the largest of several estimates. `what` names its p-value."""
+    if (count := worth.min(initial=n_placebos)) >= ENOUGH_TO_RANK:
+        return []
+    placebos = "placebos" if count == n_placebos else "placebos in effect"
+    return [f"With only {count:.3g} {placebos}, the {what} is an approximation."]
 
 
 def note_on_steps(estimate: Contrast, after: Contrast, before: Contrast) -> dict[str, str]:

@@ -8,6 +8,7 @@ from panelsc.arrays import Ints
 from panelsc.errors import PanelSCError
 from panelsc.inference.placebos import calibration
 from panelsc.inference.placebos.adaptive import Contrast
+from panelsc.results.analyses.notes import note_on_largest
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.text import p_equals
@@ -68,9 +69,7 @@ class PretrendTest(TableDisplay):
     def _of(cls, contrast: Contrast, times: Ints, method: str, notes: list[str]) -> "PretrendTest":
         gaps, errors = contrast.estimates[times < 0], contrast.errors[:, times < 0]
         worth = contrast.worth[times < 0]
-        if (count := worth.min(initial=len(errors))) < calibration.ENOUGH_TO_RANK:
-            what = "placebos" if count == len(errors) else "placebos in effect"
-            notes.append(f"With only {count:.3g} {what}, the p-value is an approximation.")
+        notes += note_on_largest(len(errors), worth, "p-value")
         columns = {"gap": gaps, "pvalue": calibration.band(gaps, errors, 0.5, worth)[1]}
         index = pd.Index(times[times < 0], "int64", name="event_time")
         return cls(pd.DataFrame(columns, index), method, tuple(notes))
