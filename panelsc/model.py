@@ -41,7 +41,7 @@ class SyntheticControl:
         Periods in rows, units in columns.
     treated, t0, donors, exclude, fit_periods, controls, horizon, incomplete, pool, weights
         As in `from_formula`.
-    logged, partial_period
+    logged, partial_period, index, lookback
         The same.
     cluster : mapping, optional
         From each unit to the group with which it was assigned to treatment. See `from_formula`.
@@ -78,9 +78,13 @@ class SyntheticControl:
         cluster: Any = None,
         logged: Any = None,
         partial_period: str = "error",
+        index: int | None = None,
+        lookback: int | None = None,
     ) -> None:
         arguments = TreatmentArguments.read(treated, t0, None, None, donors, exclude)
-        options = DesignOptions(controls, horizon, incomplete, pool, partial_period)
+        options = DesignOptions(
+            controls, horizon, incomplete, pool, partial_period, index, lookback
+        )
         self._panel = read_wide(outcomes, arguments, options, fit_periods, weights, cluster, logged)
         self._formula: str | None = None
 
@@ -107,6 +111,8 @@ class SyntheticControl:
         cluster: Any = None,
         logged: Any = None,
         partial_period: str = "error",
+        index: int | None = None,
+        lookback: int | None = None,
     ) -> "SyntheticControl":
         """Specify a study on a long frame.
 
@@ -115,6 +121,7 @@ class SyntheticControl:
         formula : str
             ``"outcome ~ unit + time"``. The outcome may be an expression such as ``log(gdp)``.
             Predictors follow a bar: ``| income + mean(beer, 1984, 1988) + at(y, 1975)``.
+            ``before(x, 1)`` and ``before(x, 1, 5)`` count periods back from each unit's start.
             A formula is Python code, and sees the caller's variables.
         data : pandas or polars DataFrame
             One row for each unit and period. It is not changed.
@@ -156,6 +163,11 @@ class SyntheticControl:
         partial_period : {"error", "treated", "untreated"}
             What a period counts as when a start falls inside it, as a law of 15 March does in
             monthly data.
+        index : int, optional
+            An event time such as -1. Each treated unit and its donors are indexed to 100 there,
+            so effects are in points of that index.
+        lookback : int, optional
+            Fit each treated unit on its last so many pre-periods.
 
         Returns
         -------
@@ -180,7 +192,9 @@ class SyntheticControl:
         caller = getattr(inspect.currentframe(), "f_back", None)
         context = {} if caller is None else {**caller.f_globals, **caller.f_locals}
         arguments = TreatmentArguments.read(treated, t0, treatment, cohort, donors, exclude)
-        options = DesignOptions(controls, horizon, incomplete, pool, partial_period)
+        options = DesignOptions(
+            controls, horizon, incomplete, pool, partial_period, index, lookback
+        )
         given = {"fit_periods": fit_periods, "weights": weights, "predictors": predictors}
         given |= {"training_predictors": training_predictors, "cluster": cluster, "logged": logged}
         model: SyntheticControl = cls.__new__(cls)

@@ -32,6 +32,9 @@ class Design:
     fit_periods: list | None = None
     incomplete: str = "error"
     pool: bool = False  # DiD is linear, so fitting a cohort's mean changes nothing
+    index: int | None = None
+    lookback: int | None = None
+    is_backdated: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,15 @@ class Role:
     fit: list  # those of them that set the unit's level
     after: list  # the years whose effect is estimated
     donors: list
+    base: int | None  # the year in which every unit in its comparison is 100
 
 
 def estimate(data, **arguments):
     outcomes = data.pivot(index="year", columns="unit", values="y")
-    return Study(outcomes, read_design(data, **arguments))
+    study = Study(outcomes, read_design(data, **arguments))
+    # A unit that is dropped marks no first treatment.
+    weights = read_weights(data, arguments.get("weights"), study.starts)
+    return Study(outcomes, replace(study.design, weights=weights))
 
 
 def read_design(data, treated=None, t0=None, cohort=None, treatment=None, weights=None, **options):
@@ -83,9 +90,13 @@ def read_weights(data, weights, starts):
     def mean(column, first=-np.inf, last=first_start - 1):
         return column[data["year"].between(first, last)].groupby(data["unit"]).mean()
 
+    def before(column, nearest, farthest=None):
+        back = data["unit"].map(starts) - data["year"]
+        return column[back.between(nearest, farthest or nearest)].groupby(data["unit"]).mean()
+
     if weights in data:
         return data.groupby("unit")[weights].first().to_dict()
-    return eval(weights, {"at": at, "mean": mean}, dict(data.items())).to_dict()
+    return eval(weights, {"at": at, "mean": mean, "before": before}, dict(data.items())).to_dict()
 
 
 def make_roles(outcomes, design):
@@ -111,8 +122,12 @@ def make_roles(outcomes, design):
             donors += [other for other in starts if starts[other] >= stop]
         before = [year for year in years if year < start]
         fit = [year for year in before if year in (design.fit_periods or before)]
+        fit = [year for year in fit if year >= start - (design.lookback or np.inf)]
+        if design.lookback and not design.is_backdated and start - design.lookback < years[0]:
+            fit = []
         after = [year for year in years if start <= year < stop]
-        roles[unit] = Role(start, design.weights[unit], before, fit, after, donors)
+        base = design.index and start + design.index
+        roles[unit] = Role(start, design.weights.get(unit), before, fit, after, donors, base)
     return roles
 
 
@@ -123,20 +138,30 @@ def drop_unusable(outcomes, roles):
     """
     holes = {unit: set(outcomes.index[outcomes[unit].isna()]) for unit in outcomes}
 
+    def has_base(unit, role):
+        return role.base is None or outcomes[unit].get(role.base, np.nan) > 0
+
     def can_be_fitted(unit, role):
-        return role.fit and holes[unit].isdisjoint(role.fit) and set(role.after) - holes[unit]
+        is_complete = role.fit and holes[unit].isdisjoint(role.fit) and has_base(unit, role)
+        return is_complete and set(role.after) - holes[unit]
 
     dropped = {unit for unit, role in roles.items() if not can_be_fitted(unit, role)}
     # Earlier cohorts come first, because they can cost a later one its place as their donor.
     for unit, role in sorted(roles.items(), key=lambda item: item[1].start):
         if unit not in dropped:
             dropped |= {donor for donor in role.donors if holes[donor] & {*role.fit, *role.after}}
+            dropped |= {donor for donor in role.donors if not has_base(donor, role)}
     left = {
         unit: replace(role, donors=[donor for donor in role.donors if donor not in dropped])
         for unit, role in roles.items()
         if unit not in dropped
     }
     return left, dropped
+
+
+def point_sizes(outcomes, role):
+    """By unit, what its outcome is divided by in this role's comparison."""
+    return outcomes.loc[role.base] / 100 if role.base else pd.Series(1.0, outcomes.columns)
 
 
 def estimate_cells(outcomes, roles):
@@ -146,8 +171,9 @@ def estimate_cells(outcomes, roles):
     mean_weight = np.mean([role.weight for role in roles.values()])
     rows = []
     for unit, role in roles.items():
-        observed = outcomes[unit]
-        donors = outcomes[role.donors].mean(axis=1, skipna=False)
+        point = point_sizes(outcomes, role)
+        observed = outcomes[unit] / point[unit]
+        donors = (outcomes / point)[role.donors].mean(axis=1, skipna=False)
         counterfactual = donors + (observed - donors).loc[role.fit].mean()
         rows += [
             {
@@ -156,6 +182,7 @@ def estimate_cells(outcomes, roles):
                 "time": year,
                 "event_time": year - role.start,
                 "weight": role.weight / mean_weight,
+                "in_total": point[unit] if role.base else role.weight / mean_weight,
                 "counterfactual": counterfactual[year],
                 "gap": observed[year] - counterfactual[year],
             }
@@ -201,13 +228,13 @@ class Study:
     def impact(self, first=-np.inf, last=np.inf, by=None):
         """The window's mean, total and percent, and its running total."""
         cells = self.treated_cells[self.treated_cells[by or self.clock].between(first, last)]
-        effects = cells["weight"] * cells["gap"]
+        effects, parts = cells["weight"] * cells["gap"], cells["in_total"] * cells["gap"]
         table = {
             "mean": effects.sum() / cells["weight"].sum(),
-            "total": effects.sum(),
+            "total": parts.sum(),
             "percent": 100 * effects.sum() / (cells["weight"] @ cells["counterfactual"]),
         }
-        return pd.Series(table), effects.groupby(cells[self.clock]).sum().cumsum()
+        return pd.Series(table), parts.groupby(cells[self.clock]).sum().cumsum()
 
     def without(self, donor):
         return Study(self.outcomes, replace(self.design, exclude=(*self.design.exclude, donor)))
@@ -226,6 +253,7 @@ class Study:
             starts={unit: start - leads for unit, start in self.starts.items()},
             exclude=(*self.design.exclude, *self.dropped),
             horizon=self.design.horizon and max(self.design.horizon, least),
+            is_backdated=True,
         )
         return Study(outcomes, design)
 
@@ -242,13 +270,13 @@ class Study:
             seen = self.outcomes.loc[role.after, unit].dropna().index.tolist()
             roles[stand_ins[unit]] = replace(role, after=seen, donors=donors)
         outcomes, stop = self.outcomes.copy(), {}
-        for (
-            unit,
-            role,
-        ) in self.roles.items():  # Past its horizon a unit keeps its last gap, unjudged.
+        # Past its horizon a unit keeps its last gap, unjudged.
+        for unit, role in self.roles.items():
             stop[unit] = role.start + (self.design.horizon or np.inf)
-            path = outcomes[[one for one in role.donors if one not in self.roles]].mean(axis=1)
-            path += (outcomes[unit] - path).loc[role.before + role.after].iloc[-1]
-            outcomes[unit] = outcomes[unit].where(outcomes.index < stop[unit], path)
+            point = point_sizes(outcomes, role)
+            paths = outcomes / point
+            path = paths[[one for one in role.donors if one not in self.roles]].mean(axis=1)
+            path += (paths[unit] - path).loc[role.before + role.after].iloc[-1]
+            outcomes[unit] = outcomes[unit].where(outcomes.index < stop[unit], path * point[unit])
         cells = estimate_cells(outcomes, roles)
         return mean_gap(cells[~(cells["time"] >= cells["unit"].map(stop))], self.clock)

@@ -81,10 +81,10 @@ def _caution_of_cut(cut: list[str], are_some_left: bool, t0: str) -> dict[str, s
         return {}
     if not are_some_left:
         raise PanelSCError(
-            f"Every predictor lies after t0={t0}. Specify a model with that t0 and earlier "
-            "predictors."
+            f"Every predictor lies after t0={t0}, or before the data. Specify a model with that t0 "
+            "and earlier predictors."
         )
     return {
-        "predictors_cut": f"These predictors reach past t0={t0}, so each is cut to its earlier "
-        f"periods, or dropped if it has none: {', '.join(cut)}."
+        "predictors_cut": f"These predictors reach past t0={t0} or before the data, so each is cut "
+        f"to its other periods, or dropped if it has none: {', '.join(cut)}."
     }

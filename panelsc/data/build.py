@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from panelsc.arrays import Floats, Ints, Mask, any_along, data_order
+from panelsc.data.checks.event_time import check_event_windows, checked_for_index
 from panelsc.data.faults import Fault, refuse
 from panelsc.data.panel import UNCLEAR_START, Panel
 from panelsc.data.reading.table import name_cells
@@ -46,6 +47,7 @@ def build_panel(spec: Specification) -> Panel:
     _check_sizes(spec, outcomes)
     notes = _check_starts(spec, units)
     assignment, end = _choose_controls(spec, units, notes)
+    check_event_windows(spec, assignment.treated)
     roles = _make_roles(spec, assignment, end)
     periods = _reported_periods(spec, outcomes[:, :, : roles.ends.max()], notes)
     if (blind := ~any_along(roles.estimate[:, periods], 1)).any():
@@ -58,11 +60,12 @@ def build_panel(spec: Specification) -> Panel:
         roles = _with_later_donors(roles, periods, notes)
     is_whole = len(units) == len(spec.units)
     variables = spec.variables if is_whole else spec.variables.without_empty_levels(units)
-    design = _in_data_order(Design(variables, roles, assignment, periods))
+    design, remarks = checked_for_index(spec, Design(variables, roles, assignment, periods))
+    design = _in_data_order(design)
     if spec.backdating is None:
-        return Panel(design, spec, cautions | notes, spec.remarks).checked()
+        return Panel(design, spec, cautions | notes, {**spec.remarks, **remarks}).checked()
     # The real study has told of its data, and its treated cells are missing on purpose.
-    panel = Panel(design, spec, {**cautions, **spec.backdating})
+    panel = Panel(design, spec, {**cautions, **spec.backdating}, remarks)
     refuse(panel.unseen_faults())
     return panel
 
@@ -136,12 +139,16 @@ def _choose_controls(
 def _make_roles(spec: Specification, assignment: Assignment, end: int) -> Roles:
     treatment, never = spec.treatment[assignment.treated], np.full(len(assignment.treated), NEVER)
     starts, calendar = treatment.argmax(axis=1), np.arange(treatment.shape[1])
-    may_fit = _fit_periods(spec, int(starts.max())) | (calendar >= starts[:, None])
+    index, lookback = spec.options.index, min(spec.options.lookback or NEVER, NEVER)
+    may_fit = _fit_periods(spec, int(starts.max())) & (calendar >= starts[:, None] - lookback)
+    may_fit |= calendar >= starts[:, None]
     weights = _weights(spec, assignment.treated, int(starts.min()))
     pools, pool_of = _pools(spec, assignment)
     roles = Roles(
         starts=starts,
         ends=np.full(len(starts), end),
+        bases=never if index is None else starts + index,
+        base_level=spec.options.index_level,
         fit=may_fit & ~treatment,
         estimate=treatment,
         weights=weights,

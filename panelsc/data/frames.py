@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelsc.arrays import Ints, Mask, any_along
+from panelsc.arrays import Ints, Mask
 from panelsc.data.build import with_usable_units
 from panelsc.data.calendar.labels import category_order, read_periods
 from panelsc.data.calendar.missing import with_missing_periods
@@ -86,7 +86,7 @@ def read_long(
         later = treatment & ~treatment[:, :1]
         variables = read_variables(outcomes, requests, training, table, later, context)
         if isinstance(weights, str | tuple):
-            weights = weights_by_term(weights, table, any_along(later, 1), context)
+            weights = weights_by_term(weights, table, later, context)
         else:
             weights = weights_by_label(weights, keyed.units, table.units)
         if isinstance(cluster, str):

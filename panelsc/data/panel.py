@@ -14,6 +14,7 @@ from panelsc.data.faults import Fault, refuse
 from panelsc.data.reading.table import name_cells
 from panelsc.data.specification import Specification
 from panelsc.errors import PanelSCError, show, show_all
+from panelsc.study.comparisons import make_comparisons
 from panelsc.study.design import Design
 from panelsc.study.variables import Predictor
 
@@ -32,6 +33,12 @@ class Panel:
     @property
     def outcome(self) -> str:
         return self.specification.outcome.name
+
+    @property
+    def measure(self) -> str:
+        """What the effects are effects on."""
+        options = self.specification.options
+        return self.outcome if options.index is None else f"{self.outcome} (index)"
 
     @property
     def horizon(self) -> int | None:
@@ -108,7 +115,7 @@ class Panel:
     def checked(self) -> "Panel":
         """After the checks that hold for every method, and with the cautions that do."""
         refuse(self.unseen_faults())
-        self.check_predictors(lambda predictor: predictor.window is not None)
+        self.check_predictors(lambda predictor: bool(predictor.window or predictor.lags))
         if not (unseen := self.design.treated & np.isnan(self.design.observed)).any():
             return self
         return self.with_caution(
@@ -120,26 +127,38 @@ class Panel:
     def check_predictors(self, wanted: Callable[[Predictor], bool]) -> None:
         """Refuse predictors that see treated periods, lack values, or tell no units apart."""
         design, variables, faults = self.design, self.design.variables, []
-        first, start = design.roles.starts.argmin(), design.roles.starts.min()
+        cohorts = [design.indexed()]
+        if design.is_staggered and (variables.in_event_time or design.roles.are_indexed):
+            cohorts = [one.as_design(design) for one in make_comparisons(design, "cohort")]
         for predictor in filter(wanted, variables.predictors + variables.training):
-            name = f"The predictor {predictor.name}"
-            if predictor.periods(start)[-1] >= start:
-                raise PanelSCError(
-                    f"{name} reaches into the post-period of {show(self.treated[first])}, which "
-                    f"starts in {show(self.calendar.labels[start])}. End its window before that."
-                )
-            values = variables.aggregate([predictor], design.units, start)[0]
-            if np.isnan(values).any():
-                units = self.units_with(np.isnan(values))
-                cause = f"{name} is missing over its whole window for {show_all(units)}."
-                remedy = f"Or widen the window of {predictor.name}, or drop it."
-                faults.append(Fault(units, f"no value of {predictor.name}", cause, remedy))
-            elif np.ptp(values) <= 1e-13 * np.abs(values).max():
-                raise PanelSCError(
-                    f"{name} is constant: it is {values[0]:g} for {show(self.treated[first])} and "
-                    "every other unit, so it cannot tell them apart. Drop it."
+            is_indexed = design.roles.are_indexed and predictor.variable < variables.n_outcomes
+            parts = cohorts if predictor.lags or is_indexed else [design]
+            lacking = np.concatenate([self._units_lacking(predictor, part) for part in parts])
+            if len(lacking):
+                name, units = predictor.name, self.sorted_labels(lacking)
+                cause = f"The predictor {name} is missing over its whole window for "
+                remedy = f"Or widen the window of {name}, or drop it."
+                faults.append(
+                    Fault(units, f"no value of {name}", f"{cause}{show_all(units)}.", remedy)
                 )
         refuse(faults)
+
+    def _units_lacking(self, predictor: Predictor, design: Design) -> Ints:
+        name, start = f"The predictor {predictor.name}", design.roles.starts.min()
+        first = design.assignment.treated[design.roles.starts.argmin()]
+        if predictor.periods(start)[-1] >= start:
+            raise PanelSCError(
+                f"{name} reaches into the post-period of {show(self.specification.units[first])}, "
+                f"which starts in {show(self.calendar.labels[start])}. End its window before that."
+            )
+        values = design.variables.aggregate([predictor], design.units, start)[0]
+        if np.ptp(values) <= 1e-13 * np.abs(values).max():
+            raise PanelSCError(
+                f"{name} is constant: it is {values[0]:g} for "
+                f"{show(self.specification.units[first])} and every other unit, so it cannot tell "
+                "them apart. Drop it."
+            )
+        return design.units[np.isnan(values)]
 
     def unseen_faults(self) -> list[Fault]:
         """Units with no outcome where every method needs one."""

@@ -10,27 +10,40 @@ import pandas as pd
 
 from panelsc.arrays import Floats, Ints, Mask
 from panelsc.data.calendar.axis import TimeAxis
-from panelsc.options import check_choice, check_flag, read_count
+from panelsc.errors import PanelSCError, show
+from panelsc.options import check_choice, check_flag, is_whole, read_count
 from panelsc.study.variables import Variables, aggregate
 
 
 @dataclass(frozen=True)
 class DesignOptions:
-    """The user's arguments of the same names."""
+    """The user's arguments of the same names. `index_level` is what an index is at its base."""
 
     controls: str = "never"
     horizon: int | None = None
     incomplete: str = "error"
     pool: bool = False
     partial_period: str = "error"
+    index: int | None = None
+    lookback: int | None = None
+    index_level: float = 100.0
 
     def __post_init__(self) -> None:
         check_choice("controls", self.controls, ("never", "not_yet"))
         check_choice("incomplete", self.incomplete, ("error", "drop"))
         check_flag("pool", self.pool)
         check_choice("partial_period", self.partial_period, ("error", "treated", "untreated"))
-        if self.horizon is not None:
-            object.__setattr__(self, "horizon", read_count("horizon", self.horizon))
+        for name in ("horizon", "lookback"):
+            if (count := getattr(self, name)) is not None:
+                object.__setattr__(self, name, read_count(name, count))
+        if self.index is None:
+            return
+        if not is_whole(self.index) or self.index >= 0:
+            raise PanelSCError(
+                "index= is the event time at which outcomes are 100, a negative whole number such "
+                f"as -1 for the last period before treatment, and not {show(self.index)}."
+            )
+        object.__setattr__(self, "index", int(self.index))
 
 
 class Outcome(NamedTuple):

@@ -1,10 +1,11 @@
 """Refuse a panel that an estimator cannot take, and say what would help."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from panelsc.data.checks import leaks
+from panelsc.data.checks.event_time import base_fault
 from panelsc.data.faults import Fault, refuse
 from panelsc.data.panel import UNCLEAR_START, Panel
 from panelsc.data.reading.units import check_split_units
@@ -23,7 +24,7 @@ _SET_APART, _FAR_APART = 1e4, 20
 def screen(estimator: Estimator, panel: Panel) -> Panel:
     """The user's panel, checked, with a caution for whatever the estimator will pass over."""
     check_split_units(panel.row_labels, panel.design.outcomes)
-    check(estimator, panel)
+    check(estimator, panel, [base_fault(panel.specification, panel.design)])
     can, variables = estimator.capabilities, panel.design.variables
     name = show(estimator.name)
     used = variables.predictors if can.predictors else variables.bare if can.covariates else ()
@@ -40,8 +41,8 @@ def screen(estimator: Estimator, panel: Panel) -> Panel:
     return panel
 
 
-def check(estimator: Estimator, panel: Panel) -> None:
-    """What every fit must pass, the real one and each refit."""
+def check(estimator: Estimator, panel: Panel, known: Sequence[Fault] = ()) -> None:
+    """What every fit must pass, the real one and each refit. One error has the `known` too."""
     can, variables = estimator.capabilities, panel.design.variables
     if can.staggered and panel.design.roles.have_own_pools:
         raise PanelSCError(
@@ -52,14 +53,32 @@ def check(estimator: Estimator, panel: Panel) -> None:
             f"{show(estimator.name)} takes one outcome; for a sum, write I(a + b). "
             f"{_or('several_outcomes')}"
         )
+    _check_clocks(estimator, panel)
     has_covariates = takes_covariates(can, panel.design)
-    faults = _cell_faults(estimator, panel)
+    faults = [*known, *_cell_faults(estimator, panel)]
     refuse([*faults, *(_covariate_faults(estimator, panel) if has_covariates else ())])
     _check_periods(panel)
     if can.predictors and variables.predictors:
         panel.check_predictors(lambda predictor: True)
     elif has_covariates:
         _check_covariates(estimator, panel)
+
+
+def _check_clocks(estimator: Estimator, panel: Panel) -> None:
+    """What is set in event time differs by cohort, and one Problem has room for one version."""
+    design, can = panel.design, estimator.capabilities
+    if can.staggered and design.roles.have_own_bases:
+        what = "index= gives each its own base"
+    elif can.predictors and design.variables.in_event_time and design.is_staggered:
+        if not (can.staggered or can.any_pattern):
+            return
+        what = f"{design.variables.in_event_time[0].name} is another period for each"
+    else:
+        return
+    raise PanelSCError(
+        f"{show(estimator.name)} fits all cohorts at once, and {what}. Use a method that fits "
+        "them apart, such as 'classic'."
+    )
 
 
 def _check_leads(panel: Panel) -> None:

@@ -35,6 +35,12 @@ def make_problem(design: Design, can: Capabilities) -> Problem:
 
 def whole_problem(design: Design, can: Capabilities) -> Problem:
     """Every unit at once, for what the comparisons have in common."""
+    if design.roles.have_own_bases:
+        raise PanelSCError(
+            "With index=, each cohort has the outcomes on a scale of its own, so nothing can be "
+            "estimated from all cohorts at once. For covariates, use covariates='by_cohort'."
+        )
+    design = design.indexed()
     return make_problem(
         design.without_incomplete_cells() if takes_covariates(can, design) else design, can
     )

@@ -54,6 +54,7 @@ def _is_plain(estimator: Estimator, design: Design, rows: Ints) -> bool:
         and (can.pools or not design.roles.pooled)
         and len(rows) > len(design.roles)
         and not np.isnan(design.outcomes[rows]).any()
+        and design.has_base[:, rows].all()
     )
 
 
@@ -82,7 +83,7 @@ class _Batches:
         ways: Ints,
     ) -> None:
         self._estimator, self._comparisons, self._ways = estimator, comparisons, ways
-        self._outcomes = read_only(design.outcomes[rows])
+        self._design, self._rows = design, rows
         self._fit = design.fit_cells
         self._treated = design.treated
         self._weights = design.unit_weights
@@ -92,7 +93,8 @@ class _Batches:
         if (latest := self._latest) is None or latest[0] != index:
             targets, _, end = self._comparisons[index]
             cells = self._fit[targets[0], :end], self._treated[targets[0], :end]
-            pool = Pool(self._outcomes[:, :end], *cells, self._weights[targets], self._ways.size)
+            outcomes = read_only(self._design.indexed(targets[0]).outcomes[self._rows])
+            pool = Pool(outcomes[:, :end], *cells, self._weights[targets], self._ways.size)
             if (found := batch(self._estimator, pool)) is None:
                 raise PanelSCError("The estimator does not share these refits.")
             self._latest = latest = index, found

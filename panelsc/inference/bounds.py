@@ -59,12 +59,12 @@ def bound_units(
     shape: _Shape | None = None
     for unit, (observed, usable) in enumerate(zip(design.observed, design.fit_cells, strict=True)):
         rows, cells = design.donors_of(unit), (usable, design.treated[unit], ~np.isnan(observed))
-        key = b"".join(part.tobytes() for part in (rows, *cells))
+        key = b"".join(part.tobytes() for part in (rows, *cells, design.at_base[unit]))
         if len(rows) < 2 and (radius is None or penalty is None):
             raise PanelSCError("Worst-case bounds need at least two donors to calibrate on.")
         if shape is None or shape.key != key:
             read = design.used & (np.arange(len(observed)) < design.ends[unit])
-            shape = _measure(key, design.outcomes[rows], read, *cells, penalty)
+            shape = _measure(key, design.indexed(unit).outcomes[rows], read, *cells, penalty)
         position = len(rows) if alpha is None else conformal_rank(len(rows), alpha, "donors")
         scores = shape.scores * (sizes[count + unit] / sizes[rows])[:, None]
         found.append(_bound_unit(shape, observed, scores, position, radius))

@@ -95,6 +95,8 @@ class ConformalTest:
             )
         if design.roles.have_own_pools:
             raise PanelSCError("The conformal test needs one donor pool. Use the default method.")
+        is_base, design = design.at_base[0], design.indexed()
+        panel = panel.with_design(design)
         remarks, own = {}, Timeline(design).path.mean(design.observed - fitted.counterfactual)
         if len(design.treated) > 1:
             seen = ~np.isnan(design.observed)
@@ -110,7 +112,7 @@ class ConformalTest:
             fitted = fit_design(estimator, panel)
             remarks |= remark_on_warnings([fitted.warnings], "fits of the treated units' mean")
         gaps = (design.observed - fitted.counterfactual)[0]
-        used = np.flatnonzero(design.fit_cells[0] & ~np.isnan(gaps) | design.treated[0])
+        used = np.flatnonzero(design.fit_cells[0] & ~(np.isnan(gaps) | is_base) | design.treated[0])
         if can.covariates:
             panel = panel.with_design(design.with_covariates_filled())
         frozen = freeze(estimator, fitted.fits[0].tuning)

@@ -52,7 +52,7 @@ def _net_paths(
     gaps, count = design.observed - fitted.counterfactual, design.n_donors
     own, donors = design.observed.copy(), [np.empty(0)] * len(gaps)
     for (group, pool, periods), fit in zip(fitted.comparisons, fitted.fits, strict=True):
-        outcomes = design.outcomes.copy()
+        outcomes = design.indexed(group[0]).outcomes.copy()
         if fit.explained is not None:
             outcomes[np.append(pool, count + group), :periods] -= fit.explained
         net_by_baseline: dict[bytes, Floats] = {}

@@ -32,9 +32,8 @@ def jackknife_plus_limits(
         raise PanelSCError("The jackknife+ needs one treatment date. Use the default method.")
     if len(fitted.fits) == 1:
         estimator = freeze(estimator, fitted.fits[0].tuning)
-    periods = np.flatnonzero(
-        (design.fit_cells & ~design.after_start & ~np.isnan(design.observed)).any(axis=0)
-    )
+    telling = design.fit_cells & ~(design.after_start | design.at_base | np.isnan(design.observed))
+    periods = np.flatnonzero(telling.any(axis=0))
     task = partial(_refit_without, estimator, panel)
     fits, remarks = refit_each(task, list(periods), "Jackknife+", n_jobs, need_all=True)
     runs = measure(timeline, design.observed, list(fits.values()))

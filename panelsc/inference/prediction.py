@@ -34,7 +34,8 @@ def prediction_limits(
             "treated unit. Use the default method."
         )
     assert fit.weights is not None
-    known, post, weights = design.fit_cells[0], design.treated[0], fit.weights[0]
+    known, design = design.fit_cells[0] & ~design.at_base[0], design.indexed()
+    post, weights = design.treated[0], fit.weights[0]
     gaps, has_intercept = design.observed[0] - fit.counterfactual[0], can.intercept
     if has_intercept is None:
         has_intercept = not np.allclose(

@@ -39,6 +39,7 @@ def spillover_effects(
         raise PanelSCError("spillovers() needs one lasting treatment date, and one donor pool.")
     if fitted.weights is None:
         raise _not_linear(estimator)
+    design = design.indexed()
     if (holes := np.isnan(design.outcomes) & design.used).any():
         raise PanelSCError(
             f"spillovers() needs every outcome, and lacks {panel.name_cells(holes)}."
@@ -74,8 +75,8 @@ def spillover_effects(
 
 def spillover_pvalues(design: Design, effects: Floats, affected: Ints) -> Floats:
     """Rows `affected` by treated periods: the adaptive test, with the other rows as placebos."""
-    outcomes, post = design.outcomes[:, design.early_periods], design.treated[0]
-    rounding = ROUNDING * float(np.nanmax(np.abs(design.outcomes))) or 1e-150
+    outcomes, post = design.early_outcomes, design.treated[0]
+    rounding = ROUNDING * float(np.nanmax(np.abs(design.indexed().outcomes))) or 1e-150
     sizes = 1 + volatility(design) + apartness(outcomes, outcomes, rounding_of(outcomes))
     sizes += misfit(design, effects[None], np.array([rounding]))[0]
     errors = np.delete(effects[:, post] / sizes[:, None], affected, axis=0)

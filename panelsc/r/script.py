@@ -68,7 +68,8 @@ cat("ATT:", format(att, digits = 7), "\\n")
 
 
 def write_script(study: "FittedStudy", folder: str | PathLike[str]) -> Path:
-    panel, design, variables = study.panel, study.design, study.design.variables
+    panel, design = study.panel, study.design.indexed()
+    variables = design.variables
     if (
         not isinstance(study.estimator, Classic)
         or len(design.roles) > 1
@@ -160,7 +161,7 @@ def _check_variation(design: Design) -> None:
 
 def _fixed_v(study: "FittedStudy") -> Floats | None:
     """The V to hand to R, or None if R is to search for its own."""
-    fit, design = study.fit.fits[0], study.design
+    fit, design = study.fit.fits[0], study.design.indexed()
     if "v" in fit.details:
         return None if fit.tuning["v"] in ("synth", "global") else fit.details["v"].values
     # Synth divides each predictor by its standard deviation, which these weights undo.

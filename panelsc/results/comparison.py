@@ -243,7 +243,7 @@ def compare(
                 posteriors[name] = posterior.att
                 notes += [f"{label(name)}: {text}" for text in posterior.notes]
         rows[name] |= {"pre_rmspe": one.pre_rmspe, "post_rmspe": one.post_rmspe}
-        rows[name] |= {"method": one.method, "outcome": panel.outcome}
+        rows[name] |= {"method": one.method, "outcome": panel.measure}
         rows[name] |= {"treated": len(panel.treated), "donors": len(panel.donors)}
         notes += [f"{label(name)}: {text}" for text in cache.study.warnings]
     notes += notes_on_scope({name: Results.cache_of(one).study for name, one in named.items()})

@@ -70,7 +70,7 @@ class StatsmodelsView(Result):
     def of(cls, results: Any, cache: PlaceboCache, options: PlaceboOptions) -> "StatsmodelsView":
         table, names = coefficient_table(cache, options).rename_axis(None), ["ATT"]
         data = SimpleNamespace(param_names=names)
-        model = SimpleNamespace(endog_names=cache.study.panel.outcome, exog_names=names, data=data)
+        model = SimpleNamespace(endog_names=cache.study.panel.measure, exog_names=names, data=data)
         b, se, t, p = (table[column] for column in ("b", "se", "t", "p"))
         return cls(results, b, se, t, p, statistic(cache.study, "N"), model, cache, options)
 

@@ -758,7 +758,7 @@ class Results(PointEstimates):
 
     @property
     def __maketables_depvar__(self) -> str:
-        return self._study.panel.outcome
+        return self._study.panel.measure
 
     @property
     def __maketables_stat_labels__(self) -> dict[str, str]:

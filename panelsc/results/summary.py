@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelsc.arrays import root_mean_square
+from panelsc.arrays import any_along, root_mean_square
 from panelsc.errors import PanelSCError
 from panelsc.fitting.declarations import UnitDetails, describe
 from panelsc.inference.placebos.ranking import STATISTICS
@@ -133,7 +133,12 @@ def _design_rows(study: FittedStudy) -> Rows:
         rows.insert(2, ("", ", ".join(kind for kind, holds in kinds.items() if holds)))
     if design.past_horizon.any():
         rows.append(("Horizon:", f"event time {study.timeline.path.labels[-1]}"))
-    if not (fitted := design.fit_cells[design.starts.argmax(), :last]).all():
+    options = panel.specification.options
+    if options.index is not None:
+        rows.append(("Index:", f"{options.index_level:g} at event time {options.index}"))
+    if options.lookback is not None:
+        rows.append(("Lookback:", f"{options.lookback} period{'s' * (options.lookback > 1)}"))
+    if not (fitted := any_along(design.fit_cells & (design.event_times < 0), 0)[:last]).all():
         chosen, has_gaps = periods[:last][fitted], np.ptp(np.flatnonzero(fitted)) >= fitted.sum()
         some = f"{len(chosen)} from {label(chosen[0])} to {label(chosen[-1])}"
         rows.append(("Fit periods:", some if has_gaps else _window(chosen)))

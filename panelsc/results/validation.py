@@ -12,6 +12,8 @@ import pandas as pd
 from panelsc.arrays import root_mean_square
 from panelsc.data.backdating import backdate
 from panelsc.data.build import build_panel
+from panelsc.data.checks.event_time import base_fault
+from panelsc.data.faults import refuse
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError, UnusableUnitsError, warn
 from panelsc.fitting.checks import screen
@@ -164,6 +166,7 @@ def _backdated_errors(
 
 
 def _refit_backdated(chosen: Estimator, panel: Panel) -> Refit:
+    refuse([base_fault(panel.specification, panel.design)])
     return refit(_with_defaults(chosen, panel)[0], panel)
 
 

@@ -20,14 +20,15 @@ class Comparison(NamedTuple):
     n_periods: int
 
     def as_design(self, study: Design) -> Design:
-        """The comparison as a study of its own."""
+        """The comparison as a study of its own, with any index applied."""
         rows = study.n_donors + self.targets
-        if len(self.targets) == len(study.roles) and not study.roles.have_own_pools:
+        has_all = len(self.targets) == len(study.roles) and len(self.donors) >= study.n_donors
+        if has_all and not study.roles.have_own_pools:
             part = study
         else:
             part = study.reassign(self.donors, rows, self.targets)
         is_whole = self.n_periods == len(study.periods)
-        return part if is_whole else part.with_periods(np.arange(self.n_periods))
+        return (part if is_whole else part.with_periods(np.arange(self.n_periods))).indexed()
 
 
 def make_comparisons(design: Design, grouping: Grouping) -> list[Comparison]:
@@ -35,7 +36,8 @@ def make_comparisons(design: Design, grouping: Grouping) -> list[Comparison]:
     everyone = np.arange(len(roles))
     if grouping == "all":
         return [Comparison(everyone, np.arange(len(design.units)), int(ends.max()))]
-    if len(roles) == 1 or (grouping == "shared_donors" and roles.share_donors and not roles.pooled):
+    are_alike = roles.share_donors and not (roles.pooled or roles.have_own_bases)
+    if len(roles) == 1 or (grouping == "shared_donors" and are_alike):
         return [Comparison(everyone, design.donors_of(0), int(ends.max()))]
     keys = np.column_stack([roles.starts, roles.pool_of, design.treated & roles.pooled])
     comparisons = []

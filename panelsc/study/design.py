@@ -8,7 +8,7 @@ import numpy as np
 from panelsc.arrays import Floats, Ints, Mask, any_along, data_order, read_only
 from panelsc.solvers.low_rank.filling import two_way_fill
 from panelsc.study.clusters import Clusters
-from panelsc.study.roles import Assignment, Roles
+from panelsc.study.roles import NEVER, Assignment, Roles
 from panelsc.study.variables import Variables
 
 
@@ -19,6 +19,9 @@ class Design:
     Their rows are the assignment's donors, and then its treated units. Rows are ordered by their
     data, never by label, so renaming or shuffling units cannot change a result even by rounding.
     `periods` are the calendar's that have outcomes, up to the last horizon.
+
+    Roles can index the outcome, each at its own base. `observed` is then indexed, but a donor has
+    another path for each base: `outcomes` and `donors` stay in the data's units until `indexed`.
     """
 
     variables: Variables
@@ -64,7 +67,54 @@ class Design:
     @cached_property
     def observed(self) -> Floats:
         """The treated units' outcomes, treated cells included, up to any horizon."""
-        return read_only(np.where(self.past_horizon, np.nan, self.outcomes[self.n_donors :]))
+        own = np.where(self.past_horizon, np.nan, self.outcomes[self.n_donors :])
+        roles = np.arange(len(own))
+        return read_only(self.in_roles(own, self.n_donors + roles, roles))
+
+    @cached_property
+    def base_values(self) -> Floats:
+        """(outcomes, roles, rows): at each role's base. NaN where no index can be based on it."""
+        outcomes = self.variables.values[: self.variables.n_outcomes]
+        values = outcomes[:, self.units, self.roles.bases[:, None]]
+        return np.where(values > 0, values, np.nan)
+
+    @cached_property
+    def has_base(self) -> Mask:
+        """Roles by rows: whether a row can take part in a role's comparison."""
+        if not self.roles.are_indexed:
+            return np.broadcast_to(True, (len(self.roles), len(self.units)))
+        return ~any_along(np.isnan(self.base_values), 0)
+
+    @property
+    def point_sizes(self) -> Floats:
+        """By treated unit: what one unit of `observed` is in the data's units."""
+        if not self.roles.are_indexed:
+            return np.ones(len(self.roles))
+        own = self.base_values[self.variables.outcome, :, self.n_donors :].diagonal()
+        return own / self.roles.base_level
+
+    @property
+    def at_base(self) -> Mask:
+        """The treated units' cells that the index fixes, so that their gaps tell nothing."""
+        return self.periods == self.roles.bases[:, None]
+
+    def in_roles(self, paths: Floats, rows: Ints, roles: Ints) -> Floats:
+        """Some rows' paths, from the data's units to those of the role that each plays."""
+        if not self.roles.are_indexed:
+            return paths
+        bases = self.base_values[self.variables.outcome, roles, rows]
+        return paths / bases[:, None] * self.roles.base_level
+
+    def indexed(self, role: int = 0) -> "Design":
+        """With every unit's outcomes as one role's comparison has them: by default the first's."""
+        if not self.roles.are_indexed:
+            return self
+        values = self.variables.values.copy()
+        outcomes = values[: self.variables.n_outcomes]
+        bases = outcomes[:, :, self.roles.bases[role], None]
+        outcomes[:] = outcomes / np.where(bases > 0, bases, np.nan) * self.roles.base_level
+        roles = replace(self.roles, bases=np.full(len(self.roles), NEVER))
+        return replace(self, variables=replace(self.variables, values=values), roles=roles)
 
     @cached_property
     def treated(self) -> Mask:
@@ -114,6 +164,11 @@ class Design:
         """The fit periods before any treatment."""
         return self.fit_cells[0] & (self.periods < self.roles.starts.min())
 
+    @cached_property
+    def early_outcomes(self) -> Floats:
+        """Over those periods. Any index is at the first base, which no treatment has touched."""
+        return self.indexed().outcomes[:, self.early_periods]
+
     @property
     def holes(self) -> Mask:
         """The missing outcomes, but for those in treated cells or past a horizon."""
@@ -136,16 +191,23 @@ class Design:
         """Whether each row is in the pool of a role, or of each of several."""
         return self.roles.pools[self.roles.pool_of[roles]][..., self.units]
 
-    def donors_of(self, role: int) -> Ints:
-        """The rows that serve one treated unit as donors."""
+    def candidates_for(self, role: int) -> Ints:
+        """The rows that are meant to serve one treated unit as donors."""
         later = np.flatnonzero(self.roles.starts >= self.roles.served_from[role])
         rows = np.append(np.arange(self.n_donors), self.n_donors + later)
         return rows[self.in_pool(role)[rows]]
 
+    def donors_of(self, role: int) -> Ints:
+        """Those that do. Only a placebo goes without one, if that one cannot be indexed."""
+        rows = self.candidates_for(role)
+        return rows[self.has_base[role, rows]]
+
     def in_data_order(self, rows: Ints) -> Ints:
         """Periods that a fit ignores come last, or they would move its folds and draws."""
-        keys = list(self.variables.values.take(self.units[rows], 1))
+        keys = list(self.indexed().variables.values.take(self.units[rows], 1))
         keys.insert(0, keys.pop(self.variables.outcome))
+        if self.roles.are_indexed:  # For rows that lack the first base.
+            keys.append(self.variables.values[self.variables.outcome, self.units[rows]])
         if len(used := self.periods[self.used]) < keys[0].shape[1]:
             keys = [*(one[:, used] for one in keys), *keys]
         return rows[data_order(np.hstack(keys))]
@@ -192,8 +254,8 @@ class Design:
         return self.with_values(cells)
 
     def without_incomplete_cells(self) -> "Design":
-        """An outcome counts as missing where a covariate is."""
-        if not (lacking := self.lacks_covariate).any():
+        """An outcome counts as missing where a covariate is, but for a base."""
+        if not (lacking := self.lacks_covariate & ~any_along(self.at_base, 0)).any():
             return self
         return self.with_outcomes(np.where(lacking, np.nan, self.outcomes))
 

@@ -18,6 +18,8 @@ class Roles:
     Attributes
     ----------
     starts, ends : the first treated period, and the first that is past the horizon.
+    bases, base_level : the period in which a role's comparison has every unit's outcome indexed to
+        that level. NEVER for outcomes that stay as they are.
     fit, estimate : (roles, periods), the cells to fit on, and the treated cells to estimate.
     weights : each role's weight in averages.
     pools, pool_of : (pools, units), the units that may serve as donors, and each role's pool. A
@@ -30,6 +32,8 @@ class Roles:
 
     starts: Ints
     ends: Ints
+    bases: Ints
+    base_level: float
     fit: Mask
     estimate: Mask
     weights: Floats
@@ -48,6 +52,14 @@ class Roles:
         return bool((self.starts != self.starts[0]).any())
 
     @property
+    def are_indexed(self) -> bool:
+        return bool(self.bases[0] != NEVER)
+
+    @property
+    def have_own_bases(self) -> bool:
+        return bool((self.bases != self.bases[0]).any())
+
+    @property
     def are_weighted(self) -> bool:
         return bool((self.weights != self.weights[0]).any())
 
@@ -64,7 +76,16 @@ class Roles:
         return not (self.have_own_pools or self.use_not_yet_treated)
 
     def take(self, roles: Ints) -> "Roles":
-        by_role = ("starts", "ends", "fit", "estimate", "weights", "pool_of", "served_from")
+        by_role = (
+            "starts",
+            "ends",
+            "bases",
+            "fit",
+            "estimate",
+            "weights",
+            "pool_of",
+            "served_from",
+        )
         return replace(self, **{name: getattr(self, name)[roles] for name in by_role})
 
     def followed_for(self, horizon: int) -> "Roles":

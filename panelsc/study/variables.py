@@ -21,6 +21,7 @@ def aggregate(cells: Floats, operator: str) -> Floats:
 class Predictor:
     """One variable aggregated over a `window` of the calendar; None means the whole pre-period.
 
+    With `lags`, the window is instead those many periods before the start of whoever is fitted.
     `is_aggregate` is true of ``mean(x)``, which is one number a unit, and not of plain ``x``.
     `outcome_columns` are the data's columns that it shares with the outcome. `family` names the
     categorical term of which it is one dummy.
@@ -33,12 +34,23 @@ class Predictor:
     is_aggregate: bool = False
     outcome_columns: frozenset[str] = frozenset()
     family: str | None = None
+    lags: tuple[int, ...] | None = None
 
     def periods(self, start: int) -> list[int]:
         """Its window, when treatment begins at `start`."""
+        if self.lags is not None:
+            return [start - lag for lag in reversed(self.lags)]
         return list(self.window or range(start))
 
+    @property
+    def is_empty(self) -> bool:
+        return () in (self.window, self.lags)
+
     def cut_before(self, end: int) -> "Predictor":
+        """With the periods that it can have when the first treatment begins at `end`."""
+        if self.lags is not None and self.lags[-1] > end:
+            lags = tuple(lag for lag in self.lags if lag <= end)
+            return replace(self, name=f"{self.name}, cut", lags=lags)
         if self.window is None or self.window[-1] < end:
             return self
         window = tuple(period for period in self.window if period < end)
@@ -72,6 +84,10 @@ class Variables:
         """The terms that name no aggregate, which some methods take as time-varying covariates."""
         return tuple(one for one in self.predictors if one.window is None and not one.is_aggregate)
 
+    @property
+    def in_event_time(self) -> tuple[Predictor, ...]:
+        return tuple(one for one in self.predictors + self.training if one.lags is not None)
+
     def aggregate(self, predictors: Sequence[Predictor], units: Ints, start: int) -> Floats:
         """(predictors, units), when treatment begins at `start`."""
         rows = [
@@ -90,6 +106,14 @@ class Variables:
     def outcome_alone(self) -> "Variables":
         """What a formula with one outcome and no bar would give."""
         return Variables(self.values[self.outcome][None])
+
+    def without_predictors(self, places: Sequence[int]) -> "Variables":
+        """Each goes with its twin among the training predictors."""
+        predictors, training = (
+            tuple(one for place, one in enumerate(group) if place not in places)
+            for group in (self.predictors, self.training)
+        )
+        return replace(self, predictors=predictors, training=training)
 
     def without_empty_levels(self, units: Ints) -> "Variables":
         """With the dummies that these units would have been given, had they been all."""
@@ -112,7 +136,7 @@ class Variables:
             pair = [predictor, *self.training[index : index + 1]]
             cut = [member.cut_before(end) for member in pair]
             changed += [old.name for old, new in zip(pair, cut, strict=True) if old != new]
-            if all(member.window != () for member in cut):
+            if not any(member.is_empty for member in cut):
                 kept.append(cut[0])
                 training += cut[1:]
         return replace(self, predictors=tuple(kept), training=tuple(training)), changed

@@ -15,11 +15,11 @@ from panelsc import PanelSCError, SyntheticControl
 
 pytestmark = pytest.mark.filterwarnings("ignore::panelsc.PanelSCWarning")
 
-SEEDS = range(150)
+SEEDS = [*range(150), 243, 586]  # The last two drop the earliest treated unit.
 YEARS = range(2000, 2014)
 UNITS = [f"u{unit:02}" for unit in range(13)]
 NEVER = [np.nan, np.inf, 0, 2050]
-TERMS = ["size", "at(pop, 2000)", "mean(pop)", "mean(pop, 2001, 2003)"]
+TERMS = ["size", "at(pop, 2000)", "mean(pop)", "mean(pop, 2001, 2003)", "before(pop, 1, 3)"]
 
 # Each option's values, with their odds. A new option needs a row, and a line in `draw_arguments`.
 OPTIONS = {
@@ -27,6 +27,8 @@ OPTIONS = {
     "given as": {"treated": 2, "codes": 2, "cohort": 1, "treatment": 1.5},
     "frame": {"long": 1, "wide": 1},
     "horizon": {None: 3, 1: 1, 2: 2, 4: 2},
+    "index": {None: 3, -1: 2, -3: 1},
+    "lookback": {None: 3, 3: 1, 5: 1},
     "controls": {"never": 1, "not_yet": 1},
     "fit_periods": {None: 2, "late": 2, "scattered": 2},
     "donors": {None: 1, "list": 1, "pools": 1},
@@ -140,7 +142,8 @@ def draw_treatment(choices, data):
 
 def draw_arguments(rng, choices, data, starts, others):
     arguments = draw_treatment(choices, data)
-    arguments |= {name: choices[name] for name in ("horizon", "controls", "pool", "incomplete")}
+    as_chosen = ("horizon", "index", "lookback", "controls", "pool", "incomplete")
+    arguments |= {name: choices[name] for name in as_chosen}
     if choices["exclude"]:
         units = others if choices["exclude"] == "donor" else list(starts)
         arguments["exclude"] = [rng.choice(units)]
@@ -296,6 +299,8 @@ def situations(case):
         "placebos come from all units": drawing_from_all_is_defined(study),
         "the leads exceed the horizon": choices["leads"] > horizon,
         "weights meet staggering": is_staggered and choices["weights"] is not None,
+        "cohorts have their own bases": is_staggered and choices["index"] is not None,
+        "cohorts have their own windows": is_staggered and choices["lookback"] is not None,
         "a wide frame lists donors": choices["frame"] == "wide" and choices["donors"] is not None,
     }
 

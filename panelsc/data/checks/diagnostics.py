@@ -31,7 +31,7 @@ def _holes_note(panel: Panel) -> dict[str, str]:
 def _size_note(panel: Panel) -> dict[str, str]:
     design = panel.design
     early = design.outcomes[:, : design.starts.min()]
-    if (early < 0).any():
+    if design.roles.are_indexed or (early < 0).any():
         return {}
     sizes = np.nansum(early, axis=1) / np.maximum(np.sum(~np.isnan(early), axis=1), 1)
     own, usual = np.median(sizes[design.n_donors :]), np.median(sizes[: design.n_donors])
@@ -40,7 +40,7 @@ def _size_note(panel: Panel) -> dict[str, str]:
     return {
         "unequal_sizes": f"Before treatment {panel.outcome} is about {own:.3g} for the treated "
         f"and {usual:.3g} for a typical donor. Placebos of such other sizes give poor "
-        "intervals. Consider logs, or a rate per head."
+        "intervals. Consider logs, a rate per head, or index=-1."
     }
 
 
@@ -58,7 +58,7 @@ def _comovement_note(panel: Panel) -> dict[str, str]:
 
 def comovement_pvalue(design: Design) -> float:
     """Each unit's own changes make a vector of length one. How long is the treated units' sum?"""
-    outcomes = design.outcomes[:, design.early_periods]
+    outcomes = design.early_outcomes
     changes = np.diff(outcomes)
     changes = changes[:, ~np.isnan(changes).all(axis=0)]
     if changes.shape[1] < 2:

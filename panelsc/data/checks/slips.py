@@ -62,7 +62,7 @@ def text_for_missing(table: LongTable, names: Iterable[str]) -> dict[str, str]:
 def cancelling_outcomes(design: Design, pooling: float) -> dict[str, str]:
     """Judged on how the donors differ from each other, in level and apart from it."""
     count, cells = design.variables.n_outcomes, np.s_[: design.n_donors, design.early_periods]
-    stack = np.array([design.read(outcome)[cells] for outcome in range(count)])
+    stack = np.array([design.indexed().read(outcome)[cells] for outcome in range(count)])
     if pooling < 0.9 or stack[0].size < 4 or np.isnan(stack).any():
         return {}
     stack /= np.where(spreads := stack.std(axis=(1, 2), keepdims=True), spreads, 1)

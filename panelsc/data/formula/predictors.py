@@ -16,13 +16,19 @@ from panelsc.data.formula.expressions import columns_used, evaluate, reads_treat
 from panelsc.data.formula.parser import Term, parse_terms
 from panelsc.data.reading.table import LongTable
 from panelsc.errors import PanelSCError, show
-from panelsc.options import as_list, check_choice
+from panelsc.options import as_list, check_choice, is_whole
 from panelsc.study.variables import OPERATORS, Predictor, Variables
+
+_MOST_LAGS = 100_000
+
+
+class Lags(tuple[int, ...]):
+    """In place of periods: so many before the start of the unit that is being fitted."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """A predictor as asked for: `periods` is None, a list, or a slice from first to last."""
+    """A predictor as asked for: `periods` is None, a list, Lags, or a slice from first to last."""
 
     name: str | None
     term: Term
@@ -42,7 +48,8 @@ def read_requests(items: Any, role: str, context: Mapping[str, Any]) -> list[Req
         elif isinstance(item, tuple | list) and len(item) in (2, 3) and isinstance(item[0], str):
             operator = item[2] if len(item) == 3 else "mean"
             check_choice(f"{role}: the operator", operator, OPERATORS)
-            requests.append(Request(None, Term.for_column(item[0]), as_list(item[1]), operator))
+            periods = item[1] if isinstance(item[1], Lags) else as_list(item[1])
+            requests.append(Request(None, Term.for_column(item[0]), periods, operator))
         else:
             raise PanelSCError(
                 f"{role} must be a list of terms, or of tuples such as "
@@ -118,6 +125,8 @@ def _from_term(term: Term, context: Mapping[str, Any]) -> Request:
     if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
         return Request(term.label, term)
     function = node.func.id
+    if function == "before" and not callable(context.get(function)):
+        return _in_event_time(term, node, context)
     if function != "at" and function not in OPERATORS:
         return Request(term.label, term)
     if node.keywords or len(node.args) not in ((2,) if function == "at" else (1, 2, 3)):
@@ -135,6 +144,22 @@ def _from_term(term: Term, context: Mapping[str, Any]) -> Request:
     return Request(term.label, variable, periods, "mean" if function == "at" else function, True)
 
 
+def _in_event_time(term: Term, node: ast.Call, context: Mapping[str, Any]) -> Request:
+    ends = [evaluate_constant(Term(one, term.quoted), context) for one in node.args[1:]]
+    if (
+        node.keywords
+        or len(ends) not in (1, 2)
+        or not all(is_whole(end) and 1 <= end <= _MOST_LAGS for end in ends)
+    ):
+        raise PanelSCError(
+            f"Cannot read {term.label}. Write before(x, 1) for x in the last period before "
+            "treatment, or before(x, 1, 5) for its mean over the last five. The numbers count "
+            "periods back, from 1 up."
+        )
+    lags = Lags(range(int(min(ends)), int(max(ends)) + 1))
+    return Request(term.label, Term(node.args[0], term.quoted), lags, is_aggregate=True)
+
+
 def resolve_request(request: Request, variable: int, axis: TimeAxis) -> Predictor:
     label, operator = request.term.label, request.operator
     role = f"The predictor {request.name or label}"
@@ -142,6 +167,10 @@ def resolve_request(request: Request, variable: int, axis: TimeAxis) -> Predicto
         return Predictor(
             request.name or label, variable, None, operator, is_aggregate=request.is_aggregate
         )
+    if isinstance(request.periods, Lags):
+        lags = tuple(sorted(set(request.periods)))
+        name = request.name or _spell_lags(label, lags)
+        return Predictor(name, variable, None, operator, is_aggregate=True, lags=lags)
     if isinstance(request.periods, slice):
         first, last = (
             axis.locate(end, role) for end in (request.periods.start, request.periods.stop)
@@ -153,6 +182,12 @@ def resolve_request(request: Request, variable: int, axis: TimeAxis) -> Predicto
         window = axis.locate_all(request.periods, role)
     name = request.name or _spell(label, operator, window, axis)
     return Predictor(name, variable, tuple(window), operator)
+
+
+def _spell_lags(label: str, lags: tuple[int, ...]) -> str:
+    if lags[-1] - lags[0] + 1 != len(lags):
+        return f"before({label}, {list(lags)})"
+    return f"before({label}, {', '.join(map(str, sorted({lags[0], lags[-1]})))})"
 
 
 def _spell(label: str, operator: str, window: list[int], axis: TimeAxis) -> str:

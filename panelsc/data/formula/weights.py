@@ -36,7 +36,7 @@ def weights_by_label(weights: Any, everyone: pd.Index, units: pd.Index) -> UnitW
 
 
 def weights_by_term(
-    weights: Any, table: LongTable, is_treated: Mask, context: Mapping[str, Any]
+    weights: Any, table: LongTable, treatment: Mask, context: Mapping[str, Any]
 ) -> UnitWeights:
     """From a column that is constant within units, or from a term such as ``at(pop, 1990)``."""
     is_column = isinstance(weights, str) and weights in table.frame
@@ -45,6 +45,12 @@ def weights_by_term(
         raise PanelSCError(f"weights= takes one term, not {show(weights)}.")
     term = resolve_request(requests[0], 0, table.periods)
     values = evaluate(requests[0].term, table, context)
+    is_treated = treatment.any(axis=1)
+    if term.lags is not None:
+        periods = treatment.argmax(axis=1)[:, None] - np.array(term.lags)
+        own = np.take_along_axis(values, np.maximum(periods, 0), axis=1)
+        own[(periods < 0).any(axis=1)] = np.nan
+        return UnitWeights(aggregate(own, term.operator)[:, None])
     if term.window is None and term.is_aggregate:
         return UnitWeights(values, term.operator)
     highest, lowest = np.fmax.reduce(values, axis=1), np.fmin.reduce(values, axis=1)

@@ -126,8 +126,11 @@ class AdaptiveTest:
 
     @property
     def before(self) -> Contrast:
-        """The same before treatment, where no gap counts in its own scale."""
-        return replace(self, is_net=False).contrast(self.timeline.before, is_early=True)
+        """The same before treatment, where no gap counts in its own scale. A base has none."""
+        steps, design = self.timeline.before, self.design
+        found = replace(self, is_net=False).contrast(steps, is_early=True)
+        is_base = np.isin(steps.labels, design.event_times[design.at_base])
+        return found._replace(means=np.where(is_base, np.nan, found.means))
 
     def ranking(self, alternative: str, kept: Mask) -> Ranking:
         """The test of a zero ATT against the placebos that are `kept`, as is the real fit."""

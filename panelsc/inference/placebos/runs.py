@@ -83,7 +83,7 @@ def run_placebos(
     holes = np.isnan(design.observed) & copy_holes
     able = np.zeros((len(design.roles), len(design.units)), dtype=bool)
     least = max(estimator.capabilities.min_fit_periods, min_fit_periods)
-    able[:, pool] = _able(design, design.outcomes[pool], holes, least)
+    able[:, pool] = _able(design, design.outcomes[pool], holes, least) & design.has_base[:, pool]
     casting, remarks = Casting(design, able), _remark_on_holes(any_along(~able[:, pool], 0))
     eligible = np.flatnonzero(casting.able_clusters.all(axis=0))
     kinds = cluster_kinds(design, holes)
@@ -125,7 +125,7 @@ def run_permutations(
             "conf_int(method='jackknife')."
         )
     least = estimator.capabilities.min_fit_periods
-    able = _able(design, stage.outcomes, holes, least) & _in_pools(design)
+    able = _able(design, stage.outcomes, holes, least) & _in_pools(design) & stage.has_base
     casting, real = Casting(design, able), np.arange(clusters.n_untreated, clusters.count)
     kinds = cluster_kinds(design, holes)
     ways, is_sample = other_assignments(casting.able_clusters, kinds, real, limit, seed)
@@ -192,7 +192,7 @@ def _run(
         task = partial(_refit_placebo, estimator, panel.with_design(stage.design), pool, blanks)
         fits, remarks = refit_each(task, casts, PLACEBOS, n_jobs)
     made = [casts[index] for index in fits]
-    return _judge(design, stage.outcomes, made, list(fits.values())), remarks
+    return _judge(design, stage, made, list(fits.values())), remarks
 
 
 def _refit_placebo(
@@ -209,12 +209,10 @@ def _refit_placebo(
     return refit(estimator, panel.with_design(design))
 
 
-def _judge(
-    design: Design, outcomes: Floats, casts: list[Cast], fits: list[Refit]
-) -> list[PlaceboRun]:
+def _judge(design: Design, stage: Stage, casts: list[Cast], fits: list[Refit]) -> list[PlaceboRun]:
     """Only on the cells where the real units can be judged."""
     unseen, played = np.isnan(design.observed), [cast.roles for cast in casts]
-    observed = [np.where(unseen[one.roles], np.nan, outcomes[one.stand_ins]) for one in casts]
+    observed = [np.where(unseen[one.roles], np.nan, stage.paths(*one[:2])) for one in casts]
     gaps = [cells - fit.counterfactual for cells, fit in zip(observed, fits, strict=True)]
     if play_once(played, len(unseen)):
         effects = measure(Timeline(design), np.array(observed), fits)

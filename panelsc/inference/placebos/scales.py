@@ -17,7 +17,7 @@ def rounding_of(outcomes: Floats) -> float:
 
 def volatility(design: Design) -> Floats:
     """By row: the size of its changes, beyond each period's median change."""
-    outcomes = design.outcomes[:, design.early_periods]
+    outcomes = design.early_outcomes
     return apartness(np.diff(outcomes), np.diff(outcomes), rounding_of(outcomes))
 
 
@@ -75,7 +75,7 @@ def recency_weights(count: int) -> Floats:
 
 
 def _recency(design: Design) -> tuple[Mask, Floats]:
-    early = design.early_periods
+    early = design.early_periods & ~design.at_base.any(axis=0)
     return early, recency_weights(int(early.sum()))
 
 

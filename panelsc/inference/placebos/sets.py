@@ -68,7 +68,7 @@ class Sets:
     @cached_property
     def traits(self) -> Floats:
         """(fits, treated clusters): 1 + v + d, the part of a scale that needs no fit."""
-        paths, outcomes = self._paths, self.design.outcomes[:, self.design.early_periods]
+        paths, outcomes = self._paths, self.design.early_outcomes
         rows = np.arange(len(outcomes))
         peers = csr_array((np.ones(len(rows)), (self.design.clusters.of_row, rows)))
         volatility = scales.apartness(
@@ -101,7 +101,7 @@ class Sets:
         roles = np.concatenate([run.roles for run in self.runs])
         holes, hole_of = np.unique(np.isnan(design.observed[:, early]), axis=0, return_inverse=True)
         keys, units = np.unique(rows * len(holes) + hole_of.ravel()[roles], return_inverse=True)
-        levels = design.outcomes[:, early][keys // len(holes)]
+        levels = design.early_outcomes[keys // len(holes)]
         levels[holes[keys % len(holes)]] = np.nan
         if design.clusters.are_units:
             return _Paths(levels, np.diff(levels), units.reshape(shape))
@@ -113,7 +113,7 @@ class Sets:
 
     @cached_property
     def _rounding(self) -> float:
-        return scales.rounding_of(self.design.outcomes[:, self.design.early_periods])
+        return scales.rounding_of(self.design.early_outcomes)
 
     @cached_property
     def _early_gaps(self) -> tuple[Floats, Floats | None]:

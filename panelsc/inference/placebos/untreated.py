@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Mask
+from panelsc.arrays import Floats, Ints, Mask, means_of_seen
 from panelsc.data.checks.leaks import terms_made_from_outcomes
 from panelsc.data.panel import Panel
 from panelsc.fitting.declarations import takes_covariates
@@ -20,16 +20,24 @@ from panelsc.study.design import Design
 class Stage(NamedTuple):
     """Placebos are fitted to the `design`, and judged against the `outcomes`, rows by periods.
 
-    The design may have a stand-in value where the outcomes have none.
+    The design may have a stand-in value where the outcomes have none. Neither is indexed yet.
     """
 
     design: Design
     outcomes: Floats
 
+    @property
+    def has_base(self) -> Mask:
+        """Roles by rows: whether a row has a value of its own on which to base any index."""
+        return self.design.has_base & ~(self.design.at_base @ np.isnan(self.outcomes).T)
+
+    def paths(self, rows: Ints, roles: Ints) -> Floats:
+        return self.design.in_roles(self.outcomes[rows], rows, roles)
+
 
 def as_untreated(estimator: Estimator, panel: Panel, counterfactual: Floats, is_net: bool) -> Stage:
     """If `is_net`, the estimated effect is taken out of the treated cells."""
-    panel = panel.with_design(_up_to_horizons(panel.design, estimator.capabilities))
+    panel = panel.with_design(_up_to_horizons(_alike_in_size(panel.design), estimator.capabilities))
     stage = _one_outcome(estimator, panel, counterfactual, is_net)
     if not panel.design.is_staggered:
         return stage
@@ -44,6 +52,18 @@ def as_untreated(estimator: Estimator, panel: Panel, counterfactual: Floats, is_
         terms = terms_made_from_outcomes(panel.design.variables)
         design = replace(design, variables=variables.hide(treated, terms))
     return stage._replace(design=design.with_values(cells))
+
+
+def _alike_in_size(design: Design) -> Design:
+    """An index makes units' sizes irrelevant, so they must not come back when holes are filled."""
+    if not design.roles.are_indexed:
+        return design
+    values, after = design.variables.values.copy(), design.roles.followed_to_the_end().estimate
+    outcomes = values[: design.variables.n_outcomes]
+    untreated = np.where(_on_calendar(design, after), np.nan, np.abs(outcomes))
+    sizes = means_of_seen(untreated)
+    outcomes /= np.where(sizes > 0, sizes, 1)[..., None]
+    return replace(design, variables=replace(design.variables, values=values))
 
 
 def _up_to_horizons(design: Design, can: Capabilities) -> Design:
@@ -72,7 +92,8 @@ def _one_outcome(estimator: Estimator, panel: Panel, counterfactual: Floats, is_
     if is_net:
         after = Timeline(design).after
         own = own - after.spread(np.nan_to_num(after.mean(own - counterfactual)), own.shape)
-    outcomes = np.vstack([design.donors, own])
+    sizes = design.point_sizes[:, None]
+    outcomes = np.vstack([design.donors, own * sizes])
     if design.past_horizon.any():
         counterfactual = _forecasts(estimator, panel)
     # A treated unit may lack outcomes that it needs as a donor.
@@ -80,7 +101,7 @@ def _one_outcome(estimator: Estimator, panel: Panel, counterfactual: Floats, is_
         return Stage(design.with_outcomes(outcomes), outcomes)
     # With a bare counterfactual it would copy the donors, whose own error placebos would then miss.
     guesses = counterfactual + _carried_forward(own - counterfactual)
-    cells = np.vstack([design.donors, np.where(lacking, guesses, own)])
+    cells = np.vstack([design.donors, np.where(lacking, guesses, own) * sizes])
     if not can.holes:
         cells[design.n_donors :] = two_way_fill(cells, ~np.isnan(cells))[design.n_donors :]
     return Stage(design.with_outcomes(cells), outcomes)
@@ -103,5 +124,6 @@ def _completed(design: Design, can: Capabilities) -> Design:
     """With stand-ins for the donors' holes that the real fit never read."""
     if not (holes := unread_holes(design, can)).any():
         return design
-    outcomes = np.vstack([with_stand_ins(design.donors, holes), design.observed])
+    own = design.observed * design.point_sizes[:, None]
+    outcomes = np.vstack([with_stand_ins(design.donors, holes), own])
     return design.with_outcomes(outcomes).with_covariates_filled()

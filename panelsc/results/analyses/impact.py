@@ -1,6 +1,6 @@
 """How large the effect is: its mean, its total and its share of the counterfactual."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +23,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _COLUMNS = ["estimate", "lower", "upper"]
+_INDEXED = (
+    "The mean is in points of the index, and the percent is of the indexed counterfactual. The "
+    "total is in the outcome's own units: it adds up the units' effects, with no weights."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,8 +78,10 @@ class Impact(TableDisplay):
         reached = np.isin(steps, times[cells])
         running = [_total(study, test, cells & (times <= time), alpha) for time in steps[reached]]
         window, total = Average.over(design, cells), running[-1]
-        by_cell = total / window.total_weight(~np.isnan(study.gaps))
-        share = percent(study, window, mean if base else by_cell, base)
+        share = percent(
+            study, window, mean if base else _limits(test.contrast(window), alpha), base
+        )
+        notes += [_INDEXED] * design.roles.are_indexed
         if np.isnan(share[0]):
             notes.insert(
                 0,
@@ -111,7 +117,8 @@ class Impact(TableDisplay):
 
         steps = self._study.steps.isin(self._cumulative.index)
         name = f"{level(self.alpha)} interval"
-        return plot_cumulative(self._study.paths, steps, self._cumulative.to_numpy(), name, ax)
+        paths = self._study.paths._replace(outcome_name=self._study.panel.outcome)
+        return plot_cumulative(paths, steps, self._cumulative.to_numpy(), name, ax)
 
     def _parts(self) -> tuple[list[str], pd.DataFrame, list[str]]:
         heading = f"Effect on {self._study.panel.outcome} over {self._window}"
@@ -144,8 +151,10 @@ def _limits(contrast: Contrast, alpha: float) -> Floats:
 
 
 def _total(study: FittedStudy, test: AdaptiveTest, cells: Mask, alpha: float) -> Floats:
-    """The sum of weight times gap, with its limits."""
+    """The sum of weight times gap, with its limits. Index points go back to the data's units."""
     window = Average.over(study.design, cells)
+    if study.design.roles.are_indexed:
+        window = replace(window, unit_weights=study.design.point_sizes)
     return window.total_weight(~np.isnan(study.gaps)) * _limits(test.contrast(window), alpha)
 
 

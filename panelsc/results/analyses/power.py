@@ -74,7 +74,7 @@ class Power(TableDisplay):
         """
         from panelsc.report.plots import plot_power
 
-        att, outcome = self._study.effects.att, self._study.panel.outcome
+        att, outcome = self._study.effects.att, self._study.panel.measure
         effects = max(2 * self.mde, 1.1 * abs(att)) * np.linspace(-1, 1, 401)
         return plot_power(effects, self._curve(effects), self.mde, self.target, att, outcome, ax)
 

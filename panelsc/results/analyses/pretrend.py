@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
-from panelsc.arrays import Ints
+from panelsc.arrays import Ints, Mask
 from panelsc.errors import PanelSCError
 from panelsc.inference.placebos import calibration
 from panelsc.inference.placebos.adaptive import Contrast
@@ -59,19 +60,22 @@ class PretrendTest(TableDisplay):
                 raise
             placebos, times = cache.usual(options), study.timeline.before.labels
             notes = [f"The study cannot be backdated. {error}", *placebos.remarks.values()]
-            return cls._of(cache.test(placebos).before, times, "leads", notes)
+            is_lead = ~np.isin(times, study.design.event_times[study.design.at_base])
+            return cls._of(cache.test(placebos).before, times, is_lead, "leads", notes)
         placebos = earlier.usual(options, net_of_effect=False)
         notes = [*earlier.study.warnings, *placebos.remarks.values()]
         times = earlier.study.timeline.after.labels - shift
-        return cls._of(earlier.test(placebos).after, times, "backdated", notes)
+        return cls._of(earlier.test(placebos).after, times, times < 0, "backdated", notes)
 
     @classmethod
-    def _of(cls, contrast: Contrast, times: Ints, method: str, notes: list[str]) -> "PretrendTest":
-        gaps, errors = contrast.estimates[times < 0], contrast.errors[:, times < 0]
-        worth = contrast.worth[times < 0]
+    def _of(
+        cls, contrast: Contrast, times: Ints, is_lead: Mask, method: str, notes: list[str]
+    ) -> "PretrendTest":
+        gaps, errors = contrast.estimates[is_lead], contrast.errors[:, is_lead]
+        worth = contrast.worth[is_lead]
         notes += note_on_largest(len(errors), worth, "p-value")
         columns = {"gap": gaps, "pvalue": calibration.band(gaps, errors, 0.5, worth)[1]}
-        index = pd.Index(times[times < 0], "int64", name="event_time")
+        index = pd.Index(times[is_lead], "int64", name="event_time")
         return cls(pd.DataFrame(columns, index), method, tuple(notes))
 
     @property

@@ -108,7 +108,7 @@ class FittedStudy:
             self.effects.observed,
             self.effects.counterfactual,
             "Periods since treatment" if staggered else label(periods.labels.name),
-            self.panel.outcome,
+            self.panel.measure,
             label(units[0]) if len(units) == 1 else f"Mean of {len(units)} treated units",
             [] if staggered or periods.kind == "calendar" else list(map(label, periods.labels)),
         )

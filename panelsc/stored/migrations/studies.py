@@ -165,7 +165,9 @@ def _roles(
     cells, never = (may_fit & ~after, after), np.full(count, NEVER)
     flags = bool(design.pooled), bool(design.by_unit)
     ends, alone = np.full(count, periods[-1] + 1), (never, np.arange(n_units))
-    roles = Roles(starts, ends, *cells, weights, pools, pool_of.ravel(), *alone, *flags)
+    roles = Roles(
+        starts, ends, never, 100.0, *cells, weights, pools, pool_of.ravel(), *alone, *flags
+    )
     if design.beyond is None:
         return roles.followed_for(len(times)), after
     # A backdated study that kept the real post-period runs past the horizon that was asked for.
