@@ -11,7 +11,7 @@ import pandas as pd
 from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError, show
 from panelsc.model import SyntheticControl
-from panelsc.options import check_choice, check_positive, is_number, read_count
+from panelsc.options import check_choice, check_positive, read_count
 
 __all__ = ["Simulation", "eopr", "robust", "staggered", "tanaka", "tasc"]
 
@@ -350,13 +350,20 @@ def _autoregression(transition: Floats, shocks: Floats) -> Floats:
 
 
 def _assemble(signal: Floats, untreated: Floats, starts: list[int], effect: float) -> Simulation:
-    if not is_number(effect):
-        raise PanelSCError(f"effect must be a number, not {show(effect)}.")
+    try:
+        effects = np.broadcast_to(effect, signal.shape)
+    except ValueError:
+        effects = np.array(None)
+    if effects.dtype.kind not in "biuf" or not np.isfinite(effects).all():
+        raise PanelSCError(
+            f"effect must be a number, or one for each of {signal.shape[1]} periods, not "
+            f"{show(effect)}."
+        )
     units, periods = np.meshgrid(*map(np.arange, signal.shape), indexing="ij")
     treated = np.zeros(signal.shape, dtype=int)
     treated[: len(starts)] = periods[0] >= np.array(starts)[:, None]
     columns = {"unit": units, "time": periods + 1, "treated": treated}
-    columns |= {"y": untreated + effect * treated, "y0": untreated, "signal": signal}
+    columns |= {"y": untreated + effects * treated, "y0": untreated, "signal": signal}
     return Simulation(
         pd.DataFrame({name: cells.ravel() for name, cells in columns.items()}), effect
     )

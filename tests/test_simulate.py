@@ -38,3 +38,8 @@ def test_signals_have_the_papers_structure():
 def test_bad_sizes_are_refused():
     with pytest.raises(PanelSCError, match="pre must be"):
         simulate.tasc(pre=0)
+
+
+def test_the_effect_may_differ_by_period():
+    data = simulate.eopr(units=4, pre=3, post=2, effect=np.array([9, 9, 9, 1, 2])).data
+    assert (data["y"] - data["y0"]).round(9).tolist() == [0, 0, 0, 1, 2] + [0] * 15
