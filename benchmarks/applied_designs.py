@@ -79,6 +79,23 @@ def random_sets(wide, t0, size, generator):
             yield row | verdicts(study.fit(method), effort, size / 18**0.5)
 
 
+def stacked(wide, t0, size, generator):
+    """Weighted units in waves, each followed for two periods. An index needs positive outcomes."""
+    window = {"lookback": (t0 - 2) // 2}
+    designs = {"lookback": window}
+    if (wide > 0).all(axis=None):
+        designs |= {"index": {"index": -1}, "both": window | {"index": -1}}
+    for name, options in designs.items():
+        for method, repeat, effort in repeats():
+            count = (1, 3, 8)[repeat % 3]
+            study = in_waves(draw(wide, t0, generator, count), generator)
+            weights = {unit: generator.lognormal() for unit in study.starts}
+            res = study.given(horizon=2, weights=weights, **options).fit(method)
+            points = 100 / np.median(wide) if "index" in options else 1
+            row = {"design": name, "method": method, "treated": count}
+            yield row | verdicts(res, effort, size * points / count**0.5)
+
+
 def chosen_sets(wide, t0, size, generator):
     """Five or eight units from the third that rose most, fell most, or stood highest."""
     before = wide.loc[: t0 - 1]

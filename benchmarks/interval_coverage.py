@@ -209,6 +209,7 @@ PARTS = {
     "power": (detectable_effects, by("treated")),
     "others": (other_intervals, by("method, treated, interval")),
     "sets": (applied.random_sets, by("design, method", "design", "treated")),
+    "stacked": (applied.stacked, by("design, method", "design, treated", "design")),
     "chosen": (applied.chosen_sets, by("chosen for, interval, method", "chosen for, interval")),
     "unequal": (applied.unequal_effects, by("effects, interval, method", "effects, interval")),
     "fifth": (applied.fifth_unit, by("interval, method")),
