@@ -1,150 +1,158 @@
-"""Parse the text of a Stata synth command. Nothing in it is ever evaluated."""
+"""Parse a Stata command into its variables, its condition and its options."""
 
 import re
-from collections.abc import Iterator
-from decimal import Decimal
-from typing import NamedTuple
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 from panelsc.errors import PanelSCError, show, suggest
+from panelsc.stata.dates import frequencies
+from panelsc.stata.macros import Macros, check_filled
+from panelsc.stata.options import COMMANDS, OPTIONS, Option
+from panelsc.stata.text import find_statement
 
-_NUMBER = r"-?(?:\d{1,15}\.?\d{0,20}|\.\d{1,20})(?:[eE][+-]?\d\d?)?"
-_RANGE = re.compile(rf"({_NUMBER})(?:/({_NUMBER})|[(\[]({_NUMBER})[)\]]({_NUMBER}))")
-_WORD = re.compile(r"\s*([^\W\d]\w*)\s*")
-_COMMENT = re.compile(r"/\*.*?\*/|///[^\n]*\n(?:\s*>)?|(?:^|\s)//[^\n]*|\n>", re.DOTALL)
-_OPENING = re.compile(r"\s*\.?\s*(?:(?:qui\w*|noi\w*)[\s:]+)?(synth_runner|synth2|synth)\s")
-_MOST_NUMBERS = 100_000
-
-# Each option, the fewest letters that name it, and whether it takes an argument.
-OPTIONS = {
-    "trunit": (3, True),
-    "trperiod": (3, True),
-    "counit": (3, True),
-    "xperiod": (2, True),
-    "mspeperiod": (5, True),
-    "resultsperiod": (8, True),
-    "customv": (7, True),
-    "unitnames": (5, True),
-    "nested": (6, False),
-    "allopt": (6, False),
-    "figure": (3, False),
-    "nofigure": (5, False),
-    "keep": (4, True),
-    "replace": (3, False),
-    "gen_vars": (8, False),
-    "loo": (3, False),
-    "placebo": (7, True),
-    "margin": (6, True),
-    "maxiter": (7, True),
-    "sigf": (4, True),
-    "bound": (5, True),
-}
+_WORD = re.compile(r"([^\W\d]\w*)\s*")
+_SEPARATOR = re.compile(r"[\s,]*")
+_MARK = re.compile(r'"[^"\n]*"|[(),]')
+_QUALIFIER = re.compile(r"(?<!\S)(if|in)\b")
 
 
-class Command(NamedTuple):
-    """Each predictor is a variable and any periods of its own. `options` are by full name."""
+@dataclass
+class Command:
+    """What was typed. Reading it further adds to `idle` and `remarks`.
 
-    outcome: str
-    predictors: list[tuple[str, list[float] | None]]
-    options: dict[str, str]
+    Attributes
+    ----------
+    variables : each with what stands in brackets after it, if anything.
+    condition : what follows ``if``.
+    options : the arguments of those that work, by full name.
+    idle : for each option that does nothing, what to do instead.
+    declared : the variables of a tsset that was pasted too.
+    frequencies : those of its date functions.
+    """
 
+    name: str
+    variables: list[tuple[str, str | None]] = field(default_factory=list)
+    condition: str | None = None
+    options: dict[str, str] = field(default_factory=dict)
+    idle: dict[str, str] = field(default_factory=dict)
+    remarks: dict[str, str] = field(default_factory=dict)
+    declared: list[str] = field(default_factory=list)
+    frequencies: frozenset[str] = frozenset()
 
-def parse_command(text: str) -> Command:
-    if not isinstance(text, str):
-        raise PanelSCError(f"The command must be text, not {type(text).__name__}.")
-    text = _COMMENT.sub(" ", text).strip().removesuffix(";")
-    if "`" in text or "$" in text:
-        raise PanelSCError("The command has a Stata macro. Write out its value.")
-    opening = _OPENING.match(text)
-    if opening is None:
-        raise PanelSCError(
-            "The command must start with synth, synth2 or synth_runner, then the outcome."
-        )
-    variables, options = list[tuple[str, str | None]](), dict[str, str]()
-    for is_option, name, argument in _words(text[opening.end() :]):
-        if is_option:
-            _add_option(options, name, argument)
-        elif name in ("if", "in"):
-            raise PanelSCError(f"synth takes no '{name}'. Filter the data first.")
-        else:
-            variables.append((name, argument))
-    if len(variables) < 2 or variables[0][1] is not None:
-        raise PanelSCError("The command needs an outcome, and then at least one predictor.")
-    for required in ("trunit", "trperiod"):
-        if required not in options:
-            raise PanelSCError(f"The command needs {required}(), after a comma.")
-    predictors = [
-        (name, None if own is None else numlist(own, name)) for name, own in variables[1:]
-    ]
-    return Command(variables[0][0], predictors, options)
+    def read_options(self, text: str, known: list[Option], inside: str = "") -> dict[str, str]:
+        """The command's own, or those `inside` one of them."""
+        found: dict[str, str] = {}
+        for word, argument in _words(text, f"{inside}()" if inside else "the options"):
+            option = _find_option(word, argument, known, inside or self.name)
+            name = f"{inside}({option.name})" if inside else option.name
+            if option.refused:
+                raise PanelSCError(f"The option {name} cannot be run here. {option.refused}")
+            if option.idle:
+                self.idle[name] = option.idle
+                continue
+            if option.name in found:
+                raise PanelSCError(f"The option {name} is given twice.")
+            if option.name != "stacked":  # Its own options are judged one by one.
+                check_filled(argument or "", f"{option.name}()")
+            found[option.name] = argument or ""
+        return found
 
-
-def numlist(text: str, role: str) -> list[float]:
-    """Stata's lists: ``1 2``, ``1&3``, ``1/4``, ``1(2)9``, and ``1 3 to 9`` or ``1 3 : 9``."""
-    tight = re.sub(r"\s*([/()\[\]])\s*", r"\1", text).replace(":", " to ")
-    tokens, numbers = iter(re.findall(r"[^\s,&]+", tight)), list[Decimal]()
-    for token in tokens:
-        if re.fullmatch(_NUMBER, token):
-            numbers.append(Decimal(token))
-        elif match := _RANGE.fullmatch(token):
-            first, last = Decimal(match[1]), Decimal(match[2] or match[4])
-            step = Decimal(match[3]) if match[3] else Decimal(1 if last >= first else -1)
-            numbers += _steps(first, step, last, role)
-        elif token == "to" and len(numbers) > 1 and re.fullmatch(_NUMBER, end := next(tokens, "")):
-            numbers += _steps(numbers[-1], numbers[-1] - numbers[-2], Decimal(end), role)[1:]
-        else:
-            raise PanelSCError(f"Cannot read {show(token)} in {role}({text}) as a list of numbers.")
-        if len(numbers) > _MOST_NUMBERS:
-            raise PanelSCError(f"{role}() lists over {_MOST_NUMBERS:,} numbers.")
-    if not numbers:
-        raise PanelSCError(f"{role}() lists no numbers.")
-    return [int(one) if one == one.to_integral_value() else float(one) for one in numbers]
+    def notes(self) -> dict[str, str]:
+        """The remarks, and one on the options that do nothing."""
+        by_advice: dict[str, list[str]] = {}
+        for name, advice in self.idle.items():
+            by_advice.setdefault(advice, []).append(name)
+        listed = "; ".join(f"{', '.join(names)} ({use})" for use, names in by_advice.items())
+        idle = {"stata_options": f"These options do nothing here: {listed}."} if listed else {}
+        return idle | self.remarks
 
 
-def _steps(first: Decimal, step: Decimal, last: Decimal, role: str) -> list[Decimal]:
-    if not step or not 0 <= (last - first) / step <= _MOST_NUMBERS:
-        raise PanelSCError(f"{role}() cannot go from {first} to {last} in steps of {step}.")
-    return [first + index * step for index in range(int((last - first) / step) + 1)]
+def parse_command(text: Any, macros: Any = None, columns: Collection[Any] = ()) -> Command:
+    """`columns` help to tell where a log has broken a name."""
+
+    def is_word(word: str) -> bool:
+        options = (option for known in OPTIONS.values() for option in known)
+        is_option = len(word) > 2 and any(option.is_named(word) for option in options)
+        return is_option or word in columns or word in (*COMMANDS, "if")
+
+    filler = Macros(macros)
+    name, rest, declared, remarks = find_statement(text, filler, is_word)
+    command = Command(name, declared=declared, remarks=remarks)
+    before, after = split_at_comma(rest)
+    check_filled(before, "the variables")
+    if qualifier := _QUALIFIER.search(before):
+        if qualifier[1] == "in":
+            raise PanelSCError("'in' depends on how Stata sorted the rows. Filter the data first.")
+        before, command.condition = before[: qualifier.start()], before[qualifier.end() :]
+    command.variables = list(_words(before, "the variables"))
+    command.options = command.read_options(after, OPTIONS[name])
+    # A variable may be named like a date function, so its own name is not searched.
+    arguments = [*(own for _, own in command.variables), command.condition]
+    used = " ".join(filter(None, [*arguments, *command.options.values()]))
+    command.frequencies = filler.frequencies | frequencies(used)
+    return command
 
 
-def _words(text: str) -> Iterator[tuple[bool, str, str | None]]:
-    """Each name, whether it follows the comma, and what stands in the brackets after it."""
-    position, is_option = 0, False
-    while text[position:].strip():
-        if text[position:].lstrip().startswith(",") and not is_option:
-            position, is_option = text.index(",", position) + 1, True
-            continue
-        word = _WORD.match(text, position)
-        if word is None:
+def split_at_comma(text: str) -> tuple[str, str]:
+    """At the first comma outside brackets and quotation marks."""
+    depth = 0
+    for mark in _MARK.finditer(text):
+        depth += {"(": 1, ")": -1}.get(mark[0], 0)
+        if mark[0] == "," and depth <= 0:
+            return text[: mark.start()].strip(), text[mark.end() :].strip()
+    if depth > 0:
+        raise PanelSCError(f"A bracket in {show(text.strip()[:60])} is never closed.")
+    return text.strip(), ""
+
+
+def _words(text: str, place: str) -> Iterator[tuple[str, str | None]]:
+    """Each name, and what stands in the brackets after it."""
+    position = 0
+    while (gap := _SEPARATOR.match(text, position)) and (position := gap.end()) < len(text):
+        if (word := _WORD.match(text, position)) is None:
+            check_filled(text[position:].split(maxsplit=1)[0], place)
+            hint = "Name each variable in full, with no wildcard or time-series operator."
+            if place != "the variables":
+                hint = "Check the brackets, and paste one command alone, without its output."
             raise PanelSCError(
-                f"Cannot read the command from {show(text[position:].strip()[:30])} on. Name each "
-                "variable in full, with no wildcard or time-series operator."
+                f"Cannot read {place} from {show(text[position : position + 30])} on. {hint}"
             )
         position, argument = word.end(), None
         if text.startswith("(", position):
             end = _closing(text, position)
             position, argument = end + 1, text[position + 1 : end].strip()
-        yield is_option, word[1], argument
+        elif text.startswith(("`", "$"), position):
+            check_filled(text[position:], place)
+        yield word[1], argument
 
 
 def _closing(text: str, start: int) -> int:
-    depth, is_quoted = 0, False
-    for position in range(start, len(text)):
-        is_quoted ^= text[position] == '"'
-        depth += 0 if is_quoted else {"(": 1, ")": -1}.get(text[position], 0)
+    depth = 0
+    for mark in _MARK.finditer(text, start):
+        depth += {"(": 1, ")": -1}.get(mark[0], 0)
         if not depth:
-            return position
-    raise PanelSCError(f"The bracket in {show(text[start:][:30])} is never closed.")
+            return mark.start()
+    raise PanelSCError(f"The bracket in {show(text[start : start + 30])} is never closed.")
 
 
-def _add_option(options: dict[str, str], word: str, argument: str | None) -> None:
-    for name, (shortest, takes_argument) in OPTIONS.items():
-        if len(word) >= shortest and name.startswith(word.lower()):
-            if name in options:
-                raise PanelSCError(f"The option {name} is given twice.")
-            if takes_argument != (argument is not None):
-                raise PanelSCError(
-                    f"The option {name} takes {'an' if takes_argument else 'no'} argument."
-                )
-            options[name] = argument or ""
-            return
-    raise PanelSCError(f"The option {show(word)} is not known. {suggest(word, OPTIONS)}")
+def _find_option(word: str, argument: str | None, known: list[Option], owner: str) -> Option:
+    named = [option for option in known if option.is_named(word)]
+    for option in named:
+        if option.has_argument in (None, argument is not None):
+            return option
+    if named:
+        takes = "an argument, in brackets" if argument is None else "no argument"
+        raise PanelSCError(f"The option {named[0].name} takes {takes}.")
+    homes = [name for name, own in OPTIONS.items() if any(one.is_named(word) for one in own)]
+    if homes and owner in OPTIONS:
+        twin = {"reps": "brep", "brep": "reps"}.get(word) if owner.startswith("sdid") else None
+        advice = f"Write {twin}()." if twin else "Leave it out, or use that command."
+        raise PanelSCError(f"The option {word} belongs to {homes[0]}, and not to {owner}. {advice}")
+    hint = suggest(word[:60], [option.name for option in known])
+    if not hint.startswith("Did you mean"):
+        hint = f"{owner} has no such option."
+    raise PanelSCError(
+        f"The option {show(word[:60])} is not known. {hint} If it starts another command, leave "
+        "that one out."
+    )

@@ -1,39 +1,17 @@
-"""Turn a parsed Stata command into a model and a fit."""
+"""The two calls: from the text of a command, and its data, to results."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from panelsc.data.formula.parser import Formula, Term
-from panelsc.data.frames import read_long
-from panelsc.data.numbers import read_number
-from panelsc.data.panel import Panel
-from panelsc.data.reading.arguments import TreatmentArguments
-from panelsc.data.reading.table import as_frame, get_column
-from panelsc.data.reading.units import locate_units
-from panelsc.data.specification import DesignOptions
-from panelsc.errors import PanelSCError, show, show_all
-from panelsc.estimators.classic import Classic
-from panelsc.results.base.study import FittedStudy
-from panelsc.results.fitted import Results
-from panelsc.stata.command import Command, numlist, parse_command
-
-_EXACT = "the weights are solved exactly"
-# Options that change no estimate, and what takes their place.
-_WITHOUT_EFFECT = {
-    "figure": "use plot()",
-    "keep": "use tidy() and weights",
-    "gen_vars": "use placebo().gaps",
-    "loo": "use leave_one_out()",
-    "placebo": "use placebo() or placebo_in_time()",
-    **dict.fromkeys(("margin", "maxiter", "sigf", "bound"), _EXACT),
-}
-_NESTED = (
-    "nested is fitted as v='global', which looks for the best V. Stata's own answer moves with the "
-    "order of the predictors, so expect other weights, and an RMSPE that is no higher."
-)
+from panelsc.data.reading.table import get_column
+from panelsc.errors import PanelSCError
+from panelsc.stata.command import Command, parse_command
+from panelsc.stata.dataset import Dataset
+from panelsc.stata.options import SDID_COMMANDS
+from panelsc.stata.results import StataResults
+from panelsc.stata.sdid_family import fit_sdid
+from panelsc.stata.synth_family import fit_synth
+from panelsc.stata.wording import speaking_stata
 
 
 def synth(
@@ -44,14 +22,17 @@ def synth(
     time: str,
     labels: str | None = None,
     round_weights: bool = False,
-) -> Results:
-    """Run the text of a Stata ``synth`` command. It is parsed, and never evaluated.
+    macros: Mapping[str, Any] | None = None,
+) -> StataResults:
+    """Run a Stata ``synth``, ``synth2``, ``synth_runner`` or ``allsynth`` command.
+
+    Paste it from a do-file or a log. It is parsed, and never run as code.
 
     Parameters
     ----------
     command : str
         Such as ``"synth y x y(1980), trunit(3) trperiod(1989)"``.
-    data : pandas or polars DataFrame
+    data : pandas or polars DataFrame, or the path of a .dta file
         One row for each unit and period.
     unit, time : str
         The columns that Stata's ``tsset`` names.
@@ -60,103 +41,87 @@ def synth(
     round_weights : bool
         Round the weights to three decimals before they are applied, so that gaps and balance are
         those that Stata prints.
+    macros : mapping, optional
+        The values of the command's locals and globals, by name: text, numbers, or lists of them.
 
     Returns
     -------
     Results
-        Those of the "classic" method.
+        Those of the "classic" method. Its `diagnostics` name the options that did nothing.
 
     Raises
     ------
     PanelSCError
-        If the command has an unknown option or a macro, or does not suit the data.
+        If an option cannot be run, a macro has no value, or the command does not suit the data.
 
     Examples
     --------
     >>> from panelsc import datasets, stata
-    >>> command = "synth cigsale cigsale(1975) cigsale(1988), trunit(California) trperiod(1989)"
-    >>> res = stata.synth(command, datasets.prop99(), unit="state", time="year")
+    >>> command = "synth cigsale cigsale(1975) cigsale(1988), trunit(California) trperiod($start)"
+    >>> data = datasets.prop99()
+    >>> res = stata.synth(command, data, unit="state", time="year", macros={"start": 1989})
     >>> res.method, res.tuning["v"]
     ('classic', 'regression')
     """
-    parsed, frame = parse_command(command), as_frame(data)
-    options = parsed.options
-    labels = options.get("unitnames") if labels is None else get_column(frame, labels).name
-    if "allopt" in options and "nested" not in options:
-        raise PanelSCError("The option allopt needs nested.")
-    panel = _read_panel(parsed, frame, unit, time, labels, None)
-    if "resultsperiod" in options:
-        panel = _read_panel(
-            parsed, frame, unit, time, labels, _horizon(panel, options["resultsperiod"])
-        )
-    if idle := [f"{name} ({use})" for name, use in _WITHOUT_EFFECT.items() if name in options]:
-        panel = panel.with_remark(
-            "stata_options", f"These options do nothing here: {'; '.join(idle)}."
-        )
-    estimator = Classic("regression", round_weights=round_weights)
-    if "nested" in options:
-        estimator = replace(estimator, v="global")
-        panel = panel.with_remark("stata_nested", _NESTED)
-    elif "customv" in options:
-        estimator = replace(estimator, v=numlist(options["customv"], "customV"), solver="exact")
-    return Results.with_warnings(FittedStudy.run(estimator, panel))
+    dataset = Dataset.read(data)
+    parsed = parse_command(command, macros, dataset.frame.columns)
+    if parsed.name in SDID_COMMANDS:
+        raise PanelSCError(f"Run {parsed.name} with stata.sdid(command, data).")
+    if isinstance(labels, str | bool) and not labels:
+        labels = None
+    with speaking_stata(parsed.name):
+        for name in (unit, time) if labels is None else (unit, time, labels):
+            get_column(dataset.frame, name)
+        _check_declared(parsed, [unit, time])
+        return fit_synth(parsed, dataset, unit, time, labels, round_weights)
 
 
-def _read_panel(
-    command: Command,
-    frame: pd.DataFrame,
-    unit: str,
-    time: str,
-    labels: str | None,
-    horizon: int | None,
-) -> Panel:
-    def listed(name: str) -> Any:
-        return numlist(command.options[name], name) if name in command.options else None
+def sdid(command: str, data: Any, *, macros: Mapping[str, Any] | None = None) -> StataResults:
+    """Run a Stata ``sdid`` or ``sdid_event`` command.
 
-    treated, donors = [_one_value(command.options["trunit"])], listed("counit")
-    if labels is not None:
-        names = _names(frame, unit, labels)
-        if treated[0] not in names.tolist() or treated[0] in names.index:
-            treated = names.iloc[locate_units(names.index, treated, "trunit")].tolist()
-        donors = donors and names.iloc[locate_units(names.index, donors, "counit")].tolist()
-    t0 = _one_value(command.options["trperiod"])
-    arguments = TreatmentArguments.read(treated, t0, None, None, donors, None)
-    predictors = [
-        (name, window) if (window := own or listed("xperiod")) else Term.for_column(name)
-        for name, own in command.predictors
-    ]
-    formula = Formula((Term.for_column(command.outcome),), labels or unit, time, ())
-    given = {"fit_periods": listed("mspeperiod"), "predictors": predictors}
-    return read_long(formula, frame, arguments, DesignOptions(horizon=horizon), {}, **given)
+    Paste it from a do-file or a log. It is parsed, and never run as code.
+
+    Parameters
+    ----------
+    command : str
+        Such as ``"sdid y state year treated, vce(placebo)"``. It names the outcome, the unit, the
+        time and the treatment.
+    data : pandas or polars DataFrame, or the path of a .dta file
+        One row for each unit and period.
+    macros : mapping, optional
+        As in `synth`.
+
+    Returns
+    -------
+    Results
+        Its `stata_table`, which also heads its summary, has the standard error that ``vce()``
+        asks for, and sdid_event's rows ``Effect_1``, ``Placebo_1`` and so on.
+
+    Raises
+    ------
+    PanelSCError
+        If an option cannot be run, a macro has no value, or the command does not suit the data.
+
+    Examples
+    --------
+    >>> from panelsc import datasets, stata
+    >>> data = datasets.prop99().eval("treated = state == 'California' and year >= 1989")
+    >>> res = stata.sdid("sdid cigsale state year treated, vce(placebo)", data)
+    >>> res.stata_table[["estimate", "se"]].round(1)
+         estimate   se
+    ATT     -15.6  9.4
+    """
+    dataset = Dataset.read(data)
+    parsed = parse_command(command, macros, dataset.frame.columns)
+    if parsed.name not in SDID_COMMANDS:
+        raise PanelSCError(f"Run {parsed.name} with stata.synth(command, data, unit=, time=).")
+    with speaking_stata(parsed.name):
+        return fit_sdid(parsed, dataset)
 
 
-def _one_value(text: str) -> Any:
-    number = read_number(text)
-    return text.strip('"') if number is None else number
-
-
-def _names(frame: pd.DataFrame, unit: str, labels: str) -> pd.Series:
-    """Each unit's name, by its number."""
-    pairs = pd.DataFrame({"number": get_column(frame, unit), "name": get_column(frame, labels)})
-    pairs = pairs.dropna(subset="number").drop_duplicates()
-    clash = pairs.duplicated("number", keep=False) | pairs.duplicated("name", keep=False)
-    if clash.any():
+def _check_declared(command: Command, keys: list[str]) -> None:
+    if command.declared and command.declared != keys:
         raise PanelSCError(
-            f"{show(labels)} must give each {show(unit)} one name of its own, and does not for "
-            f"{show_all(pairs['number'][clash].unique())}."
+            f"tsset names {' and '.join(command.declared)}, but unit= and time= name {keys[0]} and "
+            f"{keys[1]}. Make them the same."
         )
-    return pairs.set_index("number")["name"].rename_axis(unit)
-
-
-def _horizon(panel: Panel, text: str) -> int:
-    """The periods before treatment are always shown, since leaving them out changes no number."""
-    design, listed = panel.design, numlist(text, "resultsperiod")
-    times = design.event_times[
-        0, np.isin(design.periods, panel.calendar.locate_all(listed, "resultsperiod"))
-    ]
-    after, everything = times[times >= 0], design.event_times[design.treated]
-    if not len(after) or (after != everything[: len(after)]).any():
-        raise PanelSCError(
-            "resultsperiod() must run without a gap from trperiod() on. See impact()."
-        )
-    return int(after[-1]) + 1

@@ -38,6 +38,8 @@ from panelsc.results.base.read_only import ReadOnlyDict
 from panelsc.results.base.result import Result
 from panelsc.results.base.study import FittedStudy
 from panelsc.results.exports import StatsmodelsView
+from panelsc.stata.results import StataResults
+from panelsc.stata.sdid_table import TableRequest
 from panelsc.stored import labels
 from panelsc.study.comparisons import Comparison
 from panelsc.study.design import Design
@@ -51,8 +53,8 @@ _PARTS: list[type] = [Variables, Predictor, Roles, Assignment, Design, Compariso
 _PARTS += [TimeAxis, Span, DesignOptions, Outcome, UnitWeights, UnitClusters, Specification, Panel]
 _PARTS += [Fit, Detail, NormalPosterior, SampledPosterior, DesignFit, FittedStudy]
 _PARTS += [UnitBounds, Limits, PowerCurve, Ranking]
-_PARTS += [PlaceboRun, Placebos, PlaceboCache, PlaceboOptions]
-_HELD = [SyntheticControl, RComparison, StatsmodelsView]
+_PARTS += [PlaceboRun, Placebos, PlaceboCache, PlaceboOptions, TableRequest]
+_HELD = [SyntheticControl, RComparison, StatsmodelsView, StataResults]
 _HELD += [getattr(results, name) for name in results.__all__ if name[0].isupper()]
 RECORDS: dict[str, Any] = {kind.__name__: kind for kind in _HELD}
 RECORDS |= {f"part {kind.__name__}": kind for kind in _PARTS}
