@@ -23,8 +23,15 @@ prepared = dataprep(
     controls_identifier=set(texas["state"]) - {"Texas"},
     time_predictors_prior=range(1985, 1993),
     time_optimize_ssr=range(1985, 1993),
+    time_plot=range(1985, 2001),
 )
-print(synth_tab(synth(prepared), prepared).tab_w.nlargest(4, "w.weights"))
+found = synth(prepared)
+print(synth_tab(found, prepared).tab_w.nlargest(4, "w.weights"))
+
+# %%
+# The gaps are the same line as in R, with `@` for `%*%`.
+gaps = prepared.Y1plot - prepared.Y0plot @ found.solution_w
+print(gaps.loc[1993:1996].round())
 
 # %%
 # The same study is shorter as a formula, and gives the same weights.
