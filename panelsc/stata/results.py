@@ -1,8 +1,10 @@
 """Results that remember what a Stata command asked of them, and answer in its words."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,6 @@ import pandas as pd
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError, warn
 from panelsc.fitting.protocol import Estimator
-from panelsc.report.tables import Report, Table
 from panelsc.results.analyses.placebo import PlaceboTest
 from panelsc.results.base.placebo_cache import PlaceboCache
 from panelsc.results.base.read_only import ReadOnlyDict
@@ -20,6 +21,9 @@ from panelsc.stata.command import Command
 from panelsc.stata.sdid_table import TableRequest, stata_table
 from panelsc.stata.wording import reword
 from panelsc.text import interval, level, number, pvalue
+
+if TYPE_CHECKING:  # They load statsmodels, which is slow.
+    from panelsc.report.tables import Report, Table
 
 _SKIPPED_PERIODS = (
     "Some periods have no rows. Event time counts them here, and Stata may not, so leads and lags "
@@ -44,7 +48,7 @@ class StataResults(Results):
     _request: TableRequest | None = None
 
     @classmethod
-    def fit(cls, command: Command, estimator: Estimator, panel: Panel) -> "StataResults":
+    def fit(cls, command: Command, estimator: Estimator, panel: Panel) -> StataResults:
         counts_event_time = panel.design.is_staggered and command.name != "sdid"
         if panel.calendar.absent.any() and (counts_event_time or command.name == "sdid_event"):
             panel = panel.with_caution("stata_event_time", _SKIPPED_PERIODS)
@@ -78,7 +82,7 @@ class StataResults(Results):
         """As `Results.placebo`. By default `mspe_limit` is the square of any pre_limit_mult()."""
         return super().placebo(**{"mspe_limit": self._mspe_limit, **options})
 
-    def placebo_in_time(self, t0: Any, *, keep_post: bool = False) -> "StataResults":
+    def placebo_in_time(self, t0: Any, *, keep_post: bool = False) -> StataResults:
         """As `Results.placebo_in_time`, with the command's vce() and pre_limit_mult()."""
         backdated = super().placebo_in_time(t0, keep_post=keep_post)
         return replace(self, _cache=Results.cache_of(backdated))
@@ -92,6 +96,8 @@ class StataResults(Results):
         n_jobs: int | None = None,
     ) -> Report:
         """As `Results.summary`, under the command's own table. `alpha` follows any level()."""
+        from panelsc.report.tables import Report, Table
+
         if alpha is None:
             alpha = 0.05 if self._request is None else self._request.alpha
         usual = super().summary(placebo, alpha=alpha, max_placebos=max_placebos, n_jobs=n_jobs)
@@ -113,6 +119,8 @@ class StataResults(Results):
         return Report([*tables, *usual.tables], list(reworded))
 
     def _limited_test(self, notes: list[str], **options: Any) -> list[Table]:
+        from panelsc.report.tables import Table
+
         assert self._mspe_limit is not None
         option = f"pre_limit_mult({number(self._mspe_limit**0.5)})"
         try:
@@ -134,6 +142,8 @@ class _NoTable(PanelSCError, AttributeError):
 
 
 def _printed(table: pd.DataFrame, title: str, alpha: float) -> Table:
+    from panelsc.report.tables import Table
+
     header = ("", "Estimate", "Std. error", f"{level(alpha)} interval", "p-value")
     rows = [
         (name, number(estimate), number(se), "n/a" if np.isnan(se) else interval(ends), pvalue(p))

@@ -18,7 +18,7 @@ from panelsc.stata.command import Command, split_at_comma
 from panelsc.stata.dataset import Dataset
 from panelsc.stata.numlists import numlist, one_number, whole_number
 from panelsc.stata.results import StataResults
-from panelsc.stata.sdid_table import TableRequest
+from panelsc.stata.sdid_table import DRAWS_DIFFER, TableRequest
 from panelsc.text import label
 
 _USUAL_DRAWS, _MOST_DRAWS = "50", 100_000
@@ -111,6 +111,8 @@ def _request(command: Command) -> TableRequest:
         for name in (reps, "seed"):
             if options.pop(name, None) is not None:
                 command.idle[name] = f"vce({vce}) draws nothing"
+    if "seed" in options:
+        command.remarks["stata_seed"] = DRAWS_DIFFER
     draws = whole_number(options.get(reps, _USUAL_DRAWS), reps, 2)
     if draws > _MOST_DRAWS:
         raise PanelSCError(f"{reps}() takes up to {_MOST_DRAWS:,}.")

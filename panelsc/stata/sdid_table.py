@@ -20,6 +20,9 @@ from panelsc.stata.numlists import spell
 from panelsc.study.averages import Timeline
 
 _METHODS = {"bootstrap": "bootstrap", "placebo": "placebo_se", "jackknife": "jackknife_fixed"}
+DRAWS_DIFFER = (
+    "The draws are not Stata's, whatever the seed, so the two standard errors differ by chance."
+)
 
 
 class TableRequest(NamedTuple):
@@ -105,15 +108,12 @@ def _errors(
         method = _METHODS[request.vce]
         found = Interval.compute(cache, options, request.alpha, method, draws=request.draws)
         errors, notes = np.array([found.se], dtype=float), list(found.notes)
+    if request.vce == "jackknife":
+        return errors, notes
+    drawn = f"vce({request.vce}) takes {request.draws} draws."
     if request.vce == "bootstrap":
-        notes.insert(0, "Each draw keeps the number of treated units, which Stata's draws do not.")
-    if request.vce != "jackknife":
-        notes.insert(
-            0,
-            f"vce({request.vce}) takes {request.draws} draws. They are not Stata's, whatever the "
-            "seed, so the two standard errors differ by chance.",
-        )
-    return errors, notes
+        drawn += " Each keeps the number of treated units, which Stata's do not."
+    return errors, [drawn, DRAWS_DIFFER, *notes]
 
 
 def _bootstrap_by_step(

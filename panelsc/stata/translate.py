@@ -67,7 +67,7 @@ def synth(
     parsed = parse_command(command, macros, dataset.frame.columns)
     if parsed.name in SDID_COMMANDS:
         raise PanelSCError(f"Run {parsed.name} with stata.sdid(command, data).")
-    if isinstance(labels, str | bool) and not labels:
+    if isinstance(labels, str | int | list | tuple) and not labels:
         labels = None
     with speaking_stata(parsed.name):
         for name in (unit, time) if labels is None else (unit, time, labels):

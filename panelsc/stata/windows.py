@@ -11,7 +11,8 @@ _TIED_TO_THE_START = ("d", "stacked", "trends", "transform", "training_propr")
 
 def read_windows(plan: Plan) -> None:
     command, typed = plan.command, plan.command.variables[1:]
-    if all(own is not None for _, own in typed) and command.options.pop("xperiod", None):
+    if all(own is not None for _, own in typed) and "xperiod" in command.options:
+        del command.options["xperiod"]
         command.idle["xperiod"] = "every predictor has periods of its own"
     before, common, fit_periods = map(plan.window, ("preperiod", "xperiod", "mspeperiod"))
     if before and before[-1] >= plan.first_start:

@@ -54,8 +54,8 @@ _FOR_SDID = {
 }
 # Advice that only a formula's study can follow. It stays if it says so.
 _NOT_TAKEN = re.compile(
-    r"Or use a method that can|write range\(|\bfit_periods\b|\b(?:exclude|incomplete|horizon|cohort|controls"
-    r"|treated|treatment|donors|t0|pool|lookback|index|partial_period|solver)="
+    r"Or use a method that can|write range\(|\bfit_periods\b|\b(?:exclude|incomplete|horizon"
+    r"|cohort|controls|treated|treatment|donors|t0|pool|lookback|index|partial_period|solver)="
 )
 _FORMULA = re.compile(r"(?:, as in|:) '\w{1,64} ~ \w{1,64} \+ \w{1,64}'")
 _SENTENCE_END = re.compile(r"(?<=[.?]) (?=[A-Z])")

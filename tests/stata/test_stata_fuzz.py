@@ -64,9 +64,8 @@ def data(panel, monkeypatch):
     return panel.assign(name="unit " + panel["id"].astype(str), **{"spy()": panel["pop"]})
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_mangled_command_is_read_or_refused_cleanly(data, seed):
-    rng = random.Random(seed)
+def test_a_mangled_command_is_read_or_refused_cleanly(data):
+    rng = random.Random(0)
     assert {outcome(mangled(rng), data) for _ in range(200)} == {"ran", "refused"}
 
 

@@ -93,7 +93,8 @@ def test_the_summary_has_the_error_that_vce_asks_for(panel, vce, given, cluster)
         f"{expected.se:.6g}",
         "[{:.6g}, {:.6g}]".format(*expected.att),
     ]
-    assert ("not Stata's" in summary.extra_txt) == (vce != "jackknife")
+    assert summary.extra_txt.count("not Stata's") == ("stata_seed" in res.diagnostics)
+    assert ("stata_seed" in res.diagnostics) == (vce != "jackknife")
 
 
 def test_several_variables_make_one_cluster(panel):
