@@ -39,4 +39,11 @@ print(f"p = {res.pvalue:.3f}")
 res.plot("placebo").figure.savefig("from_stata.png", dpi=90)
 
 # %%
+# `sdid` names its own unit and time. Its table has the standard error that `vce()` asks for.
+data["treated"] = (data["state"] == "California") & (data["year"] >= 1989)
+command = "eststo: sdid `outcome' state year treated if year >= 1975, vce(placebo) graph"
+res = stata.sdid(command, data, macros={"outcome": "cigsale"})
+print(res.stata_table.round(3), res.diagnostics["stata_options"], sep="\n")
+
+# %%
 # [Coming from Stata](../stata.md) maps every option, and says where the two differ.
