@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from panelsc.arrays import Floats, Ints, Mask, any_along, data_order
-from panelsc.data.checks.event_time import check_event_windows, checked_for_index
+from panelsc.data.checks.event_time import check_event_windows, checked_for_index, index_cautions
 from panelsc.data.faults import Fault, refuse
 from panelsc.data.panel import UNCLEAR_START, Panel
 from panelsc.data.reading.table import name_cells
@@ -62,6 +62,7 @@ def build_panel(spec: Specification) -> Panel:
     variables = spec.variables if is_whole else spec.variables.without_empty_levels(units)
     design, remarks = checked_for_index(spec, Design(variables, roles, assignment, periods))
     design = _in_data_order(design)
+    cautions |= index_cautions(spec, design)
     if spec.backdating is None:
         return Panel(design, spec, cautions | notes, {**spec.remarks, **remarks}).checked()
     # The real study has told of its data, and its treated cells are missing on purpose.

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Ints, Mask, means_of_seen
+from panelsc.arrays import Floats, Ints, means_of_seen
 from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.estimators.classic import NOT_UNIQUE
@@ -142,7 +142,7 @@ class MultiSynth:
         untreated = gaps.copy()
         if problem.pre_treatment is not None:
             untreated[count:] = problem.pre_treatment - mean
-        groups = self._groups(problem, gaps, ~np.isnan(untreated))
+        groups = self._groups(problem, gaps, untreated)
         longest = int(np.sum(~np.isnan(problem.targets), axis=1).max())
         nu, found = 0.0, self._solve(groups, 0.0, 1.0)
         pooled, separate, ratio = _imbalances(groups, found, longest)
@@ -171,7 +171,8 @@ class MultiSynth:
             else {"not_unique": f"{NOT_UNIQUE} A small penalty= makes them unique."},
         )
 
-    def _groups(self, problem: Problem, gaps: Floats, can_serve: Mask) -> list[_Group]:
+    def _groups(self, problem: Problem, gaps: Floats, untreated: Floats) -> list[_Group]:
+        """A donor is matched over its group's fit periods, which need not be its own."""
         count, starts = len(problem.donors), problem.treated.argmax(axis=1)
         sizes = np.ones(len(starts)) if problem.sizes is None else problem.sizes
         times = problem.event_times
@@ -183,8 +184,8 @@ class MultiSynth:
         for members in (np.flatnonzero(keys == key) for key in np.unique(keys)):
             known, window = ~np.isnan(problem.targets[members[0]]), problem.treated[members[0]]
             is_later = np.append(np.ones(count, dtype=bool), starts > starts[members[0]] + horizon)
-            donors = np.flatnonzero(is_later & can_serve[:, known | window].all(axis=1))
-            means = gaps[:, known].mean(axis=1)
+            donors = np.flatnonzero(is_later & ~np.isnan(untreated[:, known | window]).any(axis=1))
+            means = untreated[:, known].mean(axis=1)
             # Without fixed effects, members still keep their distances from their own mean.
             levels = means * self.fixed_effects
             levels[count + members] = means[count + members]
@@ -192,7 +193,7 @@ class MultiSynth:
                 levels[count + members] -= np.average(
                     means[count + members], weights=sizes[members]
                 )
-            lagged = (gaps[:, known] - levels[:, None])[:, -(self.lags or len(known)) :]
+            lagged = (untreated[:, known] - levels[:, None])[:, -(self.lags or len(known)) :]
             rows = np.hstack([lagged, terms])
             target = np.average(rows[count + members], 0, sizes[members])
             rows = np.vstack([rows[donors], target]).T

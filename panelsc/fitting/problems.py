@@ -115,6 +115,8 @@ def _fit(estimator: Estimator, design: Design) -> Fit:
     asked = design.fit_cells | design.treated
     if not np.isfinite(fit.counterfactual[asked]).all():
         raise PanelSCError(f"{estimator.name} gave a counterfactual that is not finite.")
+    if fit.weights is not None and not np.isfinite(fit.weights).all():
+        raise PanelSCError(f"{estimator.name} gave weights that are not finite.")
     if not holes.any():
         return fit
     # Whether or not that donor has weight, so that every placebo is judged on the same periods.

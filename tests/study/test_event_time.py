@@ -318,3 +318,44 @@ def test_a_users_own_function_called_before_is_still_theirs():
         "y ~ unit + year | before(x, 2)", DATA, treated="u00", t0=2008
     )
     assert own.fit(v="equal").att == model(terms="I(x**2)").fit(v="equal").att
+
+
+def test_multisynth_matches_a_later_adopter_outside_its_own_lookback():
+    spec, options = (
+        {"treated": {"u00": 2005, "u02": 2011}, "t0": None, "horizon": 2},
+        {"nu": 0, "penalty": 0.01},
+    )
+    data = DATA.assign(y=np.log(DATA["y"] / DATA["size"]))
+    found = model(data, lookback=4, **spec).fit("multisynth", fixed_effects=False, **options)
+    expected = model(data, **spec).fit("multisynth", lags=4, fixed_effects=False, **options)
+    assert_allclose(found.unit_weights, expected.unit_weights, atol=1e-8)
+    assert found.att == pytest.approx(expected.att)
+
+
+@pytest.mark.parametrize(("term", "horizon"), [("trend", 1), ("I(y / 1e3 + trend)", None)])
+def test_placebos_get_a_value_where_before_falls_in_hidden_cells(term, horizon):
+    """And those that are hidden are never read."""
+    data = DATA.assign(trend=np.log(DATA["size"]) + DATA["year"] ** 2 / 1e3)
+    spec = {"terms": f"before({term}, 1, 2) + before(y, 4)", "horizon": horizon} | STAGGERED
+    res = model(data, **spec).fit(v="equal")
+    test = res.placebo(max_placebos=12)
+    assert (test.n_placebos, test.notes[1:]) == (12, ())
+    moved = model(with_cell("u00", 2010, 1e9, "trend", data), **spec).fit(v="equal")
+    assert moved.conf_int(max_placebos=12).att == pytest.approx(res.conf_int(max_placebos=12).att)
+
+
+@pytest.mark.parametrize(
+    ("spec", "code"),
+    [({"lookback": 1}, "only_the_base"), ({"outcome": "log_y"}, "index_of_logarithm")],
+)
+def test_a_doubtful_index_gets_a_caution(spec, code):
+    assert code in model(DATA.assign(log_y=DATA["y"]), index=-1, **spec).fit().diagnostics
+
+
+def test_errors_name_their_cause():
+    with pytest.raises(PanelSCError, match="index points"):
+        model(index=-1).fit().impact(logged=True)
+    with pytest.raises(PanelSCError, match="outermost call"):
+        model(terms="log(before(y, 1))")
+    with pytest.raises(PanelSCError, match="No period of fit_periods lies within lookback=3"):
+        model(lookback=3, fit_periods=range(2000, 2004))

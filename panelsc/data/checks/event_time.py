@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from panelsc.arrays import Ints, any_along
+from panelsc.data.checks.slips import is_named_like_a_logarithm
 from panelsc.data.faults import Fault, refuse
 from panelsc.data.reading.table import name_cells
 from panelsc.data.specification import Specification
-from panelsc.errors import PanelSCError, show
+from panelsc.errors import PanelSCError, count_units, show
 from panelsc.study.design import Design
 
 
@@ -21,7 +22,7 @@ def check_event_windows(spec: Specification, treated: Ints) -> None:
         needs |= {one.name: max(one.lags or ()) for one in spec.variables.in_event_time}
         needs |= {f"lookback={options.lookback}": options.lookback} if options.lookback else {}
     starts = spec.treatment[treated].argmax(axis=1)
-    refuse(
+    faults = [
         Fault(
             spec.units[treated[starts < count]],
             "too few pre-periods",
@@ -30,7 +31,33 @@ def check_event_windows(spec: Specification, treated: Ints) -> None:
             f"Or reach less far back than {what} does.",
         )
         for what, count in needs.items()
-    )
+    ]
+    if options.lookback and spec.fit_periods is not None:
+        back = starts[:, None] - spec.fit_periods
+        apart = ~any_along((back > 0) & (back <= options.lookback), 1)
+        cause = f"No period of fit_periods lies within lookback={options.lookback} of the start."
+        faults.append(Fault(spec.units[treated[apart]], "no period to fit on", cause))
+    refuse(faults)
+
+
+def index_cautions(spec: Specification, design: Design) -> dict[str, str]:
+    if not design.roles.are_indexed:
+        return {}
+    cautions = {}
+    if doubted := [
+        one.name for one in spec.outcomes if one.logged is None and is_named_like_a_logarithm(one)
+    ]:
+        cautions["index_of_logarithm"] = (
+            f"index= divides by {doubted[0]}, which is named like a logarithm. If it is one, fit "
+            "'demeaned' without an index. If not, say so with logged=False."
+        )
+    if (blind := ~any_along(design.fit_cells & ~design.at_base, 1)).any():
+        cautions["only_the_base"] = (
+            f"The only period to fit on is the base for "
+            f"{count_units(spec.units[np.sort(design.assignment.treated[blind])])}. All units are "
+            "alike there, so their outcomes cannot tell the donors apart."
+        )
+    return cautions
 
 
 def checked_for_index(spec: Specification, design: Design) -> tuple[Design, dict[str, str]]:

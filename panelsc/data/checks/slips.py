@@ -1,5 +1,6 @@
 """What can be fitted as it stands, and is seldom what was meant. Each gives cautions, by code."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,6 +12,7 @@ from panelsc.data.calendar.axis import TimeAxis
 from panelsc.data.calendar.labels import looks_like_periods
 from panelsc.data.numbers import holds_text
 from panelsc.data.reading.table import LongTable
+from panelsc.data.specification import Outcome
 from panelsc.errors import show, show_all
 from panelsc.study.design import Design
 
@@ -18,6 +20,14 @@ from panelsc.study.design import Design
 _CANCELLED = 0.5
 # Among few donors it is often low by chance. This keeps that to about one study in fifty.
 _FOR_EACH_DONOR = 0.035
+# lnGDP, logincome, lwage, lemp, and not loans, logins or life_expectancy.
+_LOG_WORD = re.compile(
+    r"ln.*|ihs.*|a(rc)?sinh.*|log(?!in$|ins$|ist|ic|o$|os$|on|ged_?in|ger|ging).*|.+(log|ln)"
+    r"|l[bcdfghjkmpqrstvwxz].*|l(emp|inc|inv|earn$|exp|imp|unemp|out|asset|y$).*"
+)
+_NO_LOG = re.compile(
+    r"(b|cata|dia|back|ana)log|[mbt]ln|lincoln|kiln|lbs?|lf(pr?)?|ltv|ltd|lgbt.*|lng|lpg"
+)
 
 
 def two_ends(
@@ -84,3 +94,11 @@ def swapped_axes(units: pd.Index, times: TimeAxis, fix: str) -> dict[str, str]:
         "swapped_axes": f"Units and periods look swapped: the units are {show(units[0])} to "
         f"{show(units[-1])}, and the periods {times.extent}. If so, {fix}."
     }
+
+
+def is_named_like_a_logarithm(outcome: Outcome) -> bool:
+    """That raises a doubt, and settles nothing."""
+    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", outcome.name).lower())
+    return words[:1] == ["l"] or any(
+        _LOG_WORD.fullmatch(word) and not _NO_LOG.fullmatch(word) for word in words
+    )

@@ -37,6 +37,7 @@ _FUNCTIONS: dict[str, Any] = {"I": lambda values: values} | {
     name: _of_one_argument(getattr(np, name))
     for name in ("abs", "exp", "log", "log1p", "log2", "log10", "sqrt")
 }
+_WINDOWS = ("at", "before", "mean", "median")
 _FOR_MISSING_VALUES = re.compile(
     r"fillna|combine_first|replace|fmax|fmin|isfinite|isnan|(is|not)(na|null)|nan\w+"
 )
@@ -144,6 +145,11 @@ class _Binder(ast.NodeTransformer):
             return self.visit(node.args[0])  # The rest says how to code it, and is no column.
         if not isinstance(node.func, ast.Name):
             node.func = self.visit(node.func)
+        elif node.func.id in _WINDOWS and not self._is_defined(node.func.id):
+            raise PanelSCError(
+                f"{node.func.id}() must be the outermost call of a predictor, as in "
+                f"{node.func.id}(log(x), ...). Compute anything else beforehand."
+            )
         elif not self._is_defined(node.func.id):
             raise PanelSCError(
                 f"The formula calls {node.func.id}(), which is not defined. Use "

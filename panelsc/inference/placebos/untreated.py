@@ -15,6 +15,7 @@ from panelsc.fitting.route import fit_design
 from panelsc.solvers.low_rank.filling import two_way_fill
 from panelsc.study.averages import Timeline
 from panelsc.study.design import Design
+from panelsc.study.variables import Variables
 
 
 class Stage(NamedTuple):
@@ -37,7 +38,8 @@ class Stage(NamedTuple):
 
 def as_untreated(estimator: Estimator, panel: Panel, counterfactual: Floats, is_net: bool) -> Stage:
     """If `is_net`, the estimated effect is taken out of the treated cells."""
-    panel = panel.with_design(_up_to_horizons(_alike_in_size(panel.design), estimator.capabilities))
+    given, visible = panel.design.variables, _up_to_horizons(panel.design, estimator.capabilities)
+    panel = panel.with_design(_alike_in_size(visible))
     stage = _one_outcome(estimator, panel, counterfactual, is_net)
     if not panel.design.is_staggered:
         return stage
@@ -49,9 +51,21 @@ def as_untreated(estimator: Estimator, panel: Panel, counterfactual: Floats, is_
         cells[outcome] = _one_outcome(estimator, other, counterfactual, is_net).design.outcomes
     if is_net and estimator.capabilities.predictors:
         treated = _on_calendar(design, design.roles.followed_to_the_end().estimate)
-        terms = terms_made_from_outcomes(panel.design.variables)
+        terms = terms_made_from_outcomes(visible.variables)
         design = replace(design, variables=variables.hide(treated, terms))
-    return stage._replace(design=design.with_values(cells))
+    return stage._replace(design=_with_late_predictors(design, given).with_values(cells))
+
+
+def _with_late_predictors(design: Design, given: Variables) -> Design:
+    """A later role's before() can fall in hidden cells. There a unit keeps its last distance from
+    the donors' mean.
+    """
+    values, (donors, treated) = design.variables.values.copy(), design.assignment
+    for variable in {one.variable for one in given.in_event_time} - set(range(given.n_outcomes)):
+        own, usual = values[variable, treated], means_of_seen(values[variable, donors].T)
+        is_hidden = np.isnan(own) & ~np.isnan(given.values[variable, treated])
+        values[variable, treated] = np.where(is_hidden, usual + _carried_forward(own - usual), own)
+    return replace(design, variables=replace(design.variables, values=values))
 
 
 def _alike_in_size(design: Design) -> Design:

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Floats, Mask
+from panelsc.data.checks.slips import is_named_like_a_logarithm
 from panelsc.errors import PanelSCError, show, warn
 from panelsc.inference.placebos.adaptive import AdaptiveTest, Contrast
 from panelsc.options import check_choice, is_whole
 from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.analyses.notes import note_on_seed, placebo_notes
-from panelsc.results.analyses.percents import is_named_like_a_logarithm, percent
+from panelsc.results.analyses.percents import percent
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
@@ -81,7 +82,6 @@ class Impact(TableDisplay):
         share = percent(
             study, window, mean if base else _limits(test.contrast(window), alpha), base
         )
-        notes += [_INDEXED] * design.roles.are_indexed
         if np.isnan(share[0]):
             notes.insert(
                 0,
@@ -127,6 +127,10 @@ class Impact(TableDisplay):
 
 def _log_base(study: FittedStudy, logged: bool | None) -> tuple[float | None, list[str]]:
     outcome = study.panel.specification.outcome.declared(logged)
+    if study.design.roles.are_indexed:
+        if logged:
+            raise PanelSCError("logged=True cannot hold with index=: the effects are index points.")
+        return None, [_INDEXED]
     if outcome.log_base is not None and np.isnan(outcome.log_base):
         return outcome.log_base, ["For the percent of what is inside it, give logged=True."]
     if outcome.log_base is not None:

@@ -1,31 +1,13 @@
 """An effect as a percent, which depends on whether the outcome is a logarithm."""
 
 import math
-import re
 
 import numpy as np
 
 from panelsc.arrays import Floats
-from panelsc.data.specification import Outcome
+from panelsc.data.checks.slips import is_named_like_a_logarithm
 from panelsc.results.base.study import FittedStudy
 from panelsc.study.averages import Average
-
-# lnGDP, logincome, lwage, lemp, and not loans, logins or life_expectancy.
-_LOG_WORD = re.compile(
-    r"ln.*|ihs.*|a(rc)?sinh.*|log(?!in$|ins$|ist|ic|o$|os$|on|ged_?in|ger|ging).*|.+(log|ln)"
-    r"|l[bcdfghjkmpqrstvwxz].*|l(emp|inc|inv|earn$|exp|imp|unemp|out|asset|y$).*"
-)
-_NO_LOG = re.compile(
-    r"(b|cata|dia|back|ana)log|[mbt]ln|lincoln|kiln|lbs?|lf(pr?)?|ltv|ltd|lgbt.*|lng|lpg"
-)
-
-
-def is_named_like_a_logarithm(outcome: Outcome) -> bool:
-    """That raises a doubt, and settles nothing."""
-    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", outcome.name).lower())
-    return words[:1] == ["l"] or any(
-        _LOG_WORD.fullmatch(word) and not _NO_LOG.fullmatch(word) for word in words
-    )
 
 
 def percent(study: FittedStudy, window: Average, means: Floats, base: float | None) -> Floats:
