@@ -127,8 +127,8 @@ class Panel:
     def check_predictors(self, wanted: Callable[[Predictor], bool]) -> None:
         """Refuse predictors that see treated periods, lack values, or tell no units apart."""
         design, variables, faults = self.design, self.design.variables, []
-        cohorts = [design.indexed()]
-        if design.is_staggered and (variables.in_event_time or design.roles.are_indexed):
+        cohorts = [design]
+        if design.roles.are_indexed or (design.is_staggered and variables.in_event_time):
             cohorts = [one.as_design(design) for one in make_comparisons(design, "cohort")]
         for predictor in filter(wanted, variables.predictors + variables.training):
             is_indexed = design.roles.are_indexed and predictor.variable < variables.n_outcomes

@@ -213,7 +213,7 @@ def test_a_unit_without_a_base_is_unusable(unit, value):
     with pytest.raises(
         PanelSCError, match=f"missing, zero or negative at .*{unit}.*2010"
     ) as caught:
-        model(data, **spec).fit("robust")
+        model(data, "before(y, 2)", **spec).fit("robust")
     assert caught.value.units == [unit]
     dropped = model(data, incomplete="drop", **spec).fit()
     assert dropped.att == pytest.approx(model(exclude=unit, **spec).fit().att)
@@ -353,6 +353,8 @@ def test_a_doubtful_index_gets_a_caution(spec, code):
 
 
 def test_errors_name_their_cause():
+    with pytest.raises(PanelSCError, match="missing, zero or negative"):
+        model(with_cell("u05", 2007, 0), "at(y, 2003)", index=-1).fit(v="equal")
     with pytest.raises(PanelSCError, match="index points"):
         model(index=-1).fit().impact(logged=True)
     with pytest.raises(PanelSCError, match="outermost call"):

@@ -47,7 +47,7 @@ def two_ends(
 
 def two_ends_of_predictors(items: Iterable[Any], periods: TimeAxis) -> dict[str, str]:
     """A list of two is how Synth's users name two periods, so only a tuple is in doubt."""
-    pairs = [one[1] for one in items if isinstance(one, tuple | list) and isinstance(one[1], tuple)]
+    pairs = [one[1] for one in items if isinstance(one, tuple | list) and type(one[1]) is tuple]
     windows = (np.array(periods.locate_all(pair, "predictors")) for pair in pairs)
     return next(filter(None, (two_ends(periods, one, "predictors") for one in windows)), {})
 
