@@ -12,6 +12,7 @@ from panelsc.errors import PanelSCError, show_all, warn
 _ARITHMETIC = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow")
 _COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
 _OPERATIONS = (*_ARITHMETIC, *(f"r{name}" for name in _ARITHMETIC), *_COMPARISONS)
+_LOGIC = ("and", "or", "xor", "rand", "ror", "rxor")
 _SYNONYMS = ("subtract", "multiply", "div", "divide", "rdiv")
 _BY_POSITION = "To pair them by position, as R does, add .to_numpy() to one."
 
@@ -49,6 +50,12 @@ class Matrix(pd.DataFrame):
             f"rows on the right ({show_all(other.index)})."
         )
 
+    def apply(self, *placed: Any, **named: Any) -> Any:
+        """As in pandas. One column's summary acts as a number, as its mean does."""
+        found = super().apply(*placed, **named)
+        is_summary = isinstance(found, pd.Series) and found.index.equals(self.columns)
+        return Cell(found) if is_summary and self.shape[1] == 1 else found
+
     def __rmatmul__(self, other: Any) -> Any:
         if isinstance(other, pd.DataFrame):
             return Matrix(other).dot(self)
@@ -76,6 +83,15 @@ class Cell(pd.Series):
         cell = Cell._from_mgr(mgr, axes)
         cell.name = None
         return cell
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        both = len(inputs) == 2 and all(isinstance(one, pd.Series) for one in inputs)
+        if method != "__call__" or not both or ufunc.signature or "out" in options:
+            return super().__array_ufunc__(ufunc, method, *inputs, **options)
+        is_right = inputs[0] is not self
+        paired = _pair_cell(self, inputs[0 if is_right else 1], is_right)
+        found = ufunc(*map(pd.Series, paired[::-1] if is_right else paired), **options)
+        return Cell(found) if isinstance(found, pd.Series) and len(found) == 1 else found
 
 
 def _same_labels(first: pd.Index, second: pd.Index) -> bool:
@@ -198,6 +214,24 @@ def _after_pairing(inherited: Any, name: str, pair: Callable[..., Any]) -> Calla
     return operation
 
 
-for _name in (*_OPERATIONS, *_SYNONYMS, *(f"__{name}__" for name in _OPERATIONS)):
+def _with_one_name(inherited: Any) -> Callable[..., Any]:
+    """For methods that pandas aligns by column, such as the masks of ``gaps[other > 0]``."""
+
+    @wraps(inherited)
+    def method(self: Matrix, *placed: Any, **named: Any) -> Any:
+        def renamed(one: Any) -> Any:
+            is_pair = isinstance(one, pd.DataFrame) and one.shape[1] == self.shape[1] == 1
+            return one.set_axis(self.columns, axis=1) if is_pair else one
+
+        named = {key: renamed(one) for key, one in named.items()}
+        return inherited(self, *map(renamed, placed), **named)
+
+    return method
+
+
+# pandas' own __setitem__ must stay, since it counts references to warn of chained assignment.
+for _name in ("where", "mask", "corrwith", "_setitem_frame"):
+    setattr(Matrix, _name, _with_one_name(getattr(pd.DataFrame, _name)))
+for _name in (*_OPERATIONS, *_SYNONYMS, *(f"__{name}__" for name in _OPERATIONS + _LOGIC)):
     setattr(Matrix, _name, _after_pairing(getattr(pd.DataFrame, _name), _name, _pair_matrix))
     setattr(Cell, _name, _after_pairing(getattr(pd.Series, _name), _name, _pair_cell))

@@ -13,6 +13,7 @@ from panelsc.stata.command import Command, split_at_comma
 from panelsc.stata.keys import Periods
 from panelsc.stata.numlists import numlist
 from panelsc.stata.options import BCORRECT, STACKED
+from panelsc.stata.results import DEMEANED, TRANSFORMED
 from panelsc.stata.synth_plan import Plan
 
 _USUAL_EVENT_TIMES = "-5 5"
@@ -53,6 +54,11 @@ def apply_allsynth_options(plan: Plan, stacked: dict[str, str] | None) -> None:
     if "transform" in command.options:
         _transform(plan, *split_at_comma(command.options["transform"]))
     if "bcorrect" in command.options:
+        if not command.options["bcorrect"]:
+            raise PanelSCError(
+                "Stata corrects nothing when bcorrect() is empty. Leave it out for those gaps, or "
+                "write bcorrect(nosave) for corrected ones."
+            )
         command.read_options(command.options["bcorrect"], BCORRECT, "bcorrect")
         command.remarks["stata_bcorrect"] = (
             "The gaps and the ATT are bias-corrected, as in allsynth's gap_bc. For its classic "
@@ -74,6 +80,8 @@ def _by_unit(table: LongTable, name: str, role: str, units: pd.Index) -> pd.Seri
 
 
 def _limit_event_times(plan: Plan, stacked: dict[str, str]) -> None:
+    if "eventtime" not in stacked and not plan.is_staggered:
+        return  # With one date, allsynth stays in calendar time and keeps every period.
     text = stacked.get("eventtime", _USUAL_EVENT_TIMES)
     ends = sorted(numlist(text, "eventtime"))
     if len(ends) != 2 or not ends[0] < 0 < ends[1] or any(one % 1 for one in ends):
@@ -107,6 +115,13 @@ def _transform(plan: Plan, varlist: str, kind: str) -> None:
         column = np.full(len(plan.data.frame), np.nan)
         column[plan.table.rows] = changed.ravel()[plan.table.cells]
         plan.data = plan.data.with_column(name, column)
+        plan.command.remarks[TRANSFORMED] = (
+            "transform() is applied once, from the periods before the real treatment."
+        )
+        if name == plan.outcome:
+            plan.command.remarks[DEMEANED] = (
+                f"{name} is less each unit's pre-period mean, so its paths are not levels."
+            )
 
 
 def _demeaned(plan: Plan, name: str, values: Floats) -> Floats:

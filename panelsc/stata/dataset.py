@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from os import PathLike
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -54,14 +55,12 @@ class Dataset:
         if self.file is None:
             return None
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # The first reading has given them.
-                read = pd.read_stata(io.BytesIO(self.file), columns=[name], convert_dates=False)
+            read = self._read_again(name)
         except ValueError:  # Two codes share a label.
             return None
-        if not has_value_labels(read[name]):
+        if not has_value_labels(read):
             return None
-        names = read[name].astype(object).map(label, na_action="ignore").loc[codes.index]
+        names = read.astype(object).map(label, na_action="ignore").loc[codes.index]
         return names if names.nunique() == codes.nunique() else None
 
     def with_numbers(self, names: list[str]) -> "Dataset":
@@ -116,15 +115,17 @@ class Dataset:
         def read(name: str) -> np.ndarray:
             column = get_column(self.frame, name)
             if column.dtype.kind == "M" and name == time and len(frequencies) == 1:
-                column = column.map(lambda day: code_of(day, min(frequencies)), na_action="ignore")
-            elif column.dtype.kind == "M":
+                codes = column.map(lambda day: code_of(day, min(frequencies)), na_action="ignore")
+                # Where dates share a code, the function's frequency is not the variable's.
+                column = codes if codes.nunique() == column.nunique() else column
+            if column.dtype.kind == "M":
                 raise PanelSCError(
                     f"{show(name)} has dates in place of Stata's numbers. {KEEP_DATE_CODES}"
                 )
             column = column.astype(object).infer_objects() if column.dtype.kind == "O" else column
             if column.dtype.kind in "biuf":
                 values = column.to_numpy(dtype=float, na_value=np.nan)
-                return np.where(np.isnan(values), MISSING, values)
+                return np.where(np.isnan(values), self._missing_codes(column), values)
             return np.array(["" if pd.isna(one) else str(one) for one in column], dtype=object)
 
         try:
@@ -134,6 +135,21 @@ class Dataset:
         if not is_kept.any():
             raise PanelSCError(f"No row meets the condition if {condition.strip()}.")
         return replace(self, frame=self.frame[is_kept])
+
+    def _missing_codes(self, column: pd.Series) -> Any:
+        """pandas reads ``.`` and ``.a`` alike, but in Stata ``.a != .`` is true."""
+        if self.file is None or not column.hasnans:
+            return MISSING
+        kinds = self._read_again(column.name, convert_categoricals=False, convert_missing=True)
+        letters = [getattr(one, "string", ".")[-1] for one in kinds.loc[column.index]]
+        return MISSING * (1 + np.array([f".{ascii_lowercase}".index(x) for x in letters]) / 32)
+
+    def _read_again(self, name: Any, **options: Any) -> pd.Series:
+        assert self.file is not None
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The first reading has given them.
+            file = io.BytesIO(self.file)
+            return pd.read_stata(file, columns=[name], convert_dates=False, **options)[name]
 
 
 def has_value_labels(column: pd.Series) -> bool:

@@ -24,8 +24,8 @@ _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 _LOOSEST_FIRST = (("|",), ("&",), tuple(_COMPARISONS), ("+", "-"), ("*", "/"))
 _DEEPEST, _MOST_TOKENS = 30, 2000
 _KNOWN = "comparisons, & | !, + - * /, inlist(), inrange(), missing() and dates"
-# Stata's missing value is larger than every number, and counts as true.
-MISSING = np.inf
+# Stata's missing value is larger than every number, and counts as true. .a to .z are larger still.
+MISSING = 2.0**1023
 
 
 def compute(text: str, column: Callable[[str], np.ndarray]) -> np.ndarray:
@@ -103,12 +103,12 @@ class _Reader:
             values.append(self.expression())
         self.take(")")
         if name in ("missing", "mi"):
-            return reduce(np.logical_or, [v == ("" if _is_text(v) else MISSING) for v in values])
+            return reduce(np.logical_or, [v == "" if _is_text(v) else v >= MISSING for v in values])
         if name == "inlist" and len(values) > 1:
             return reduce(np.logical_or, [self._apply("==", values[0], one) for one in values[1:]])
         if name == "inrange" and len(values) == 3:
             value, low, high = map(self.numeric, values)
-            return (value != MISSING) & ((value >= low) | (low == MISSING)) & (value <= high)
+            return (value < MISSING) & ((value >= low) | (low >= MISSING)) & (value <= high)
         raise self._refusal(f"{name}() has the wrong number of arguments")
 
     def _apply(self, sign: str, left: Any, right: Any) -> Any:
@@ -119,7 +119,8 @@ class _Reader:
             return _COMPARISONS[sign](left, right)
         if sign in _ARITHMETIC:
             value = _ARITHMETIC[sign](left, right)
-            return np.where(np.isfinite(value) & np.isfinite(right), value, MISSING)
+            is_number = (left < MISSING) & (right < MISSING) & (np.abs(value) < MISSING)
+            return np.where(is_number, value, MISSING)
         return (left != 0) & (right != 0) if sign == "&" else (left != 0) | (right != 0)
 
     def _unexpected(self, token: str) -> PanelSCError:

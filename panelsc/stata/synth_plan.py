@@ -89,9 +89,10 @@ class Plan:
             )
         self.design["horizon"] = after[-1] + 1 - self.first_start
 
-    def drop_periods_before(self, first: int) -> None:
+    def keep_pre_periods(self, listed: list[int]) -> None:
+        periods = self.table.cells % len(self.table.periods)
         is_kept = np.ones(len(self.data.frame), dtype=bool)
-        is_kept[self.table.rows[self.table.cells % len(self.table.periods) < first]] = False
+        is_kept[self.table.rows[(periods < self.first_start) & ~np.isin(periods, listed)]] = False
         self.data = Dataset(self.data.frame[is_kept])
 
     def read_panel(self) -> Panel:

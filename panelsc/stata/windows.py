@@ -1,6 +1,6 @@
 """The windows of synth and synth2, and the refusal of any that reaches into treatment."""
 
-from panelsc.errors import PanelSCError, show
+from panelsc.errors import PanelSCError, show, show_all
 from panelsc.stata.numlists import spell
 from panelsc.stata.synth_plan import Plan
 
@@ -27,8 +27,14 @@ def read_windows(plan: Plan) -> None:
     plan.fit_periods = fit_periods or before
     _check_untreated(plan, {role: window for role, window in windows.items() if window})
     plan.end_with("postperiod" if after else "resultsperiod")
-    if before:  # Earlier periods would count in each placebo's pre-period RMSPE.
-        plan.drop_periods_before(min(one[0] for one in (before, *windows.values()) if one))
+    if before:  # The others would count in each placebo's pre-period RMSPE.
+        for role, window in windows.items():
+            if outside := sorted(set(window or ()) - set(before)):
+                raise PanelSCError(
+                    f"{role} needs {show_all(plan.periods.labels(outside))}, but synth2 drops the "
+                    "pre-periods that are not in preperiod(). Change one of the two."
+                )
+        plan.keep_pre_periods(before)
 
 
 def _check_untreated(plan: Plan, windows: dict[str, list[int]]) -> None:

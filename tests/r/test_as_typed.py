@@ -271,3 +271,23 @@ def test_a_period_written_as_text_is_not_taken_for_a_label():
     ax = gaps_plot(synth(prepared), prepared, "2020-09", "y")
     assert ax.get_ylabel() == "y"
     assert ax.lines[0].get_xydata()[0, 0] == ax.lines[-1].get_xydata()[8, 0]
+
+
+def test_columns_of_other_names_combine_and_mask():
+    treated, synthetic = PREPARED.Y1plot, PREPARED.Y0plot @ FOUND.solution_w
+    first, second = treated.to_numpy(), synthetic.to_numpy()
+    for combine in (operator.and_, operator.or_, operator.xor):
+        assert_array_equal(combine(treated > 10, synthetic > 10), combine(first > 10, second > 10))
+    assert_array_equal(treated[synthetic > 10], np.where(second > 10, first, np.nan))
+    assert_array_equal(treated.mask(synthetic > treated, synthetic), np.maximum(first, second))
+    edited = treated.copy()
+    edited[synthetic > 10] = 0
+    assert_array_equal(edited, np.where(second > 10, 0, first))
+    assert_allclose(treated.corrwith(synthetic), [np.corrcoef(first.T, second.T)[0, 1]])
+    assert_allclose(np.maximum(treated.min(), synthetic.min()), [max(first.min(), second.min())])
+    assert_allclose(
+        np.minimum(treated[3], synthetic.mean()), np.minimum(first[:, 0], second.mean())
+    )
+    assert_allclose(
+        treated.apply(np.ptp) / synthetic.apply(np.ptp), [np.ptp(first) / np.ptp(second)]
+    )

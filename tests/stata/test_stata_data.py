@@ -1,5 +1,7 @@
 """Frames from pd.read_stata, and .dta files: Stata's codes are used, or the call is refused."""
 
+import struct
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,3 +132,28 @@ def test_other_arguments(panel, tmp_path):
             synth(tmp_path / name)
     with pytest.raises(PanelSCError, match="tsset names name and t"):
         synth(panel, f"tsset name t\n{COMMAND}")
+
+
+@pytest.mark.parametrize(
+    ("condition", "dropped"),
+    [
+        ("k != .", {9}),
+        ("k < .", {8, 9}),
+        ("!mi(k)", {8, 9}),
+        ("k <= .", {8}),
+        ("k - 1 <= .", set()),
+    ],
+)
+def test_extended_missing_values_are_above_the_plain_one(panel, saved, condition, dropped):
+    path = saved(panel.assign(k=panel["id"].astype(float).replace({8: 777.0, 9: np.nan})))
+    dot_a = struct.pack("<d", 2.0**1023 * (1 + 2**-12))
+    path.write_bytes(path.read_bytes().replace(struct.pack("<d", 777), dot_a))
+    res = stata.sdid(f"sdid y id t d if {condition}, vce(noinference) method(did)", path)
+    assert set(range(5, 15)) - set(res.weights.index) == dropped
+
+
+def test_a_date_function_of_another_frequency_is_refused_in_if(panel):
+    months = pd.date_range("2000-01-01", periods=12, freq="MS")
+    data = panel.assign(t=months[panel["t"] - 2000])
+    with pytest.raises(PanelSCError, match="convert_dates=False"):
+        stata.sdid("sdid y id t d if t >= tq(2000q2), vce(noinference)", data)

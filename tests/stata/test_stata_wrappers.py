@@ -37,6 +37,39 @@ def test_synth2_cuts_the_data_to_its_periods(panel):
     assert res.pre_rmspe == pytest.approx(expected.pre_rmspe)
 
 
+@pytest.mark.parametrize("years", [(2000, 2001, 2002, 2003), (2001, 2003, 2005)])
+def test_synth2_ranks_placebos_on_its_preperiod_alone(panel, years):
+    res = synth(f"synth2 y x y(2003), {ONE} preperiod({' '.join(map(str, years))})", panel)
+    kept = panel[panel["t"].isin(years) | (panel["t"] >= 2006)]
+    kept = kept.assign(t=kept["t"].rank(method="dense").astype(int))
+    command = f"synth y x y({years.index(2003) + 1}), trunit(5) trperiod({len(years) + 1})"
+    found, expected = (one.placebo().table for one in (res, synth(command, kept)))
+    assert_allclose(found["statistic"], expected["statistic"])
+
+
+@pytest.mark.parametrize("limit", [None, 1.5])
+def test_runner_ranks_by_the_rmspe_of_its_mspeperiod(panel, limit):
+    command = f"synth_runner y x y(2004), {ONE} mspeperiod(2002/2005)"
+    res = synth(command + (f" pre_limit_mult({limit})" if limit else ""), panel)
+    gaps = synth(command.replace("_runner", ""), panel).placebo().gaps
+    pre, post = ((part**2).mean() ** 0.5 for part in (gaps.loc[2002:2005], gaps.loc[2006:]))
+    ratios = (post / pre.round(10))[pre <= (limit or np.inf) * pre[5]]
+    test = pickle.loads(pickle.dumps(res)).placebo()
+    assert test.table.query("kept")["statistic"].to_dict() == pytest.approx(ratios.to_dict())
+    assert res.pvalue == pytest.approx(np.mean(ratios >= ratios[5]))
+    assert res.summary().tables[0].data[0] == ["p-value", f"{res.pvalue:.4f}"]
+    with pytest.raises(PanelSCError) as refusal:
+        res.placebo_in_time(2002)
+    assert "=" not in str(refusal.value)
+
+
+def test_runner_ranks_as_usual_if_its_mspeperiod_fits_exactly(panel):
+    command = f"synth_runner y y(2004), {ONE} mspeperiod(2004)"
+    res, plain = synth(command, panel), synth(command.replace("_runner", ""), panel)
+    assert res.loss_v < 1e-20
+    assert_allclose(res.placebo().table["statistic"], plain.placebo().table["statistic"])
+
+
 def test_runner_gives_each_unit_the_same_history_and_leads(panel):
     res = synth("synth_runner y x z, d(d) training_propr(`=1/2')", panel)
     by_hand = [
@@ -95,6 +128,28 @@ def test_allsynth_event_window(panel):
         assert synth(STACKED.format("", options), longer).gaps.index[-1] == last
 
 
+def test_allsynth_keeps_every_period_of_one_cohort(panel):
+    data = panel.assign(first=2004 * panel["ever"])
+    by_hand = [
+        synth(f"synth y x y(2001) y(2003), tru({unit}) trp(2004) cou(5/14)", data).att
+        for unit in STARTS
+    ]
+    assert synth(STACKED.format("", ""), data).att == pytest.approx(np.mean(by_hand))
+
+
+def test_a_transformed_column_is_neither_backdated_nor_taken_for_levels(panel):
+    data = panel.assign(y=panel["y"] + 5 * (panel["t"] - 2000))
+    res = synth(f"allsynth y x y(2001), {ONE} transform(y, demean)", data)
+    res = pickle.loads(pickle.dumps(res))
+    for backdate in (res.placebo_in_time, res.robustness):
+        with pytest.raises(PanelSCError, match="Run the command with the earlier date"):
+            backdate(t0=2004)
+    assert "placebo in time" not in res.robustness(methods=["did"]).table.index
+    assert res.impact().table.loc["percent"].isna().all()
+    percent = res.impact(logged=True).table.loc["percent", "estimate"]
+    assert percent == pytest.approx(100 * np.expm1(res.att))
+
+
 def test_allsynth_transforms_and_corrects(panel):
     res = synth(
         f"allsynth y x y(2001) z(2002), {ONE} trans(y z, demean) bcor(merge fig) pval", panel
@@ -128,6 +183,8 @@ def test_skipped_periods_are_warned_of_where_leads_are_counted(panel):
         ("synth_runner y x, d(ever)", r"d\(\) leaves no pre-period for 4 units"),
         (f"synth_runner y x, {ONE} training_propr(2)", "from 0 to 1"),
         (f"allsynth y x, {ONE} transform(x, demean)", "zero for every unit"),
+        (f"synth2 y y(2001), {ONE} preperiod(2002/2005)", r"y\(2001\) needs 2001, but synth2"),
+        (f"allsynth y x, {ONE} bcorrect()", "corrects nothing"),
         (f"allsynth y x, {ONE} bcorrect(merge ridge)", r"bcorrect\(ridge\) cannot.*augmented"),
         (STACKED.format("", "donorif(x > 1)"), r"donorif.*donors=\{unit"),
         (STACKED.format("", "avgweights(x)"), r"avgweights\(x\) must have one value"),
