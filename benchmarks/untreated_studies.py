@@ -22,14 +22,15 @@ class Study(NamedTuple):
     effects: dict
     options: dict | None = None
 
-    def fit(self, method):
+    def model(self):
         warnings.simplefilter("ignore")
         wide = self.wide.astype(float)
         for unit, effect in self.effects.items():
             wide.loc[self.starts[unit] :, unit] += effect
-        options = SHORT_CHAIN if method in ("bmc", "horseshoe") else {}
-        model = SyntheticControl(wide, treated=self.starts, **self.options or {})
-        return model.fit(method, **options)
+        return SyntheticControl(wide, treated=self.starts, **self.options or {})
+
+    def fit(self, method):
+        return self.model().fit(method, **SHORT_CHAIN if method in ("bmc", "horseshoe") else {})
 
     def given(self, **options):
         return self._replace(options=options)

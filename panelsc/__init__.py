@@ -3,7 +3,7 @@
 from panelsc import datasets, estimators, r, simulate, stata, stored  # noqa: F401 (stored sets up pickling)
 from panelsc.errors import PanelSCError, PanelSCWarning
 from panelsc.model import SyntheticControl
-from panelsc.results import Results, compare
+from panelsc.results import Results, compare, difference, specifications
 
 __version__ = "0.2.0"
 
@@ -14,8 +14,10 @@ __all__ = [
     "SyntheticControl",
     "compare",
     "datasets",
+    "difference",
     "estimators",
     "r",
     "simulate",
+    "specifications",
     "stata",
 ]

@@ -1,7 +1,9 @@
 """The process that panelsc runs in: its standard error, and whether it is really R."""
 
+import inspect
 import sys
 from contextlib import suppress
+from typing import Any
 
 # R keeps a missing integer as this number, and reticulate passes it on unchanged.
 R_INTEGER_NA = -(2**31)
@@ -11,6 +13,12 @@ R_NAMES = " A named vector loses its names on the way from R, so pass as.list(x)
 def in_r() -> bool:
     """reticulate imports this package of its own when it starts Python."""
     return "rpytools" in sys.modules
+
+
+def callers_variables() -> dict[str, Any]:
+    """Those of whoever called the function that calls this. R, say, is no caller in Python."""
+    caller = getattr(getattr(inspect.currentframe(), "f_back", None), "f_back", None)
+    return {} if caller is None else {**caller.f_globals, **caller.f_locals}
 
 
 def tell(notice: str) -> None:

@@ -1,6 +1,5 @@
 """SyntheticControl: a specification, and fit()."""
 
-import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -16,11 +15,14 @@ from panelsc.data.specification import DesignOptions
 from panelsc.errors import PanelSCError, show_all
 from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.registry import make_estimator, read_methods
-from panelsc.options import read_count
+from panelsc.host import callers_variables
+from panelsc.options import check_alpha, read_count
 from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.base.placebo_cache import PlaceboOptions
 from panelsc.results.base.study import FittedStudy
+from panelsc.results.curve import SpecificationCurve
 from panelsc.results.fitted import Results
+from panelsc.results.grid import fit_grid
 from panelsc.results.joint import JointResults
 from panelsc.results.validation import Validation
 
@@ -188,9 +190,7 @@ class SyntheticControl:
         >>> len(model.donors)
         38
         """
-        # A caller outside Python, such as R, has no frame.
-        caller = getattr(inspect.currentframe(), "f_back", None)
-        context = {} if caller is None else {**caller.f_globals, **caller.f_locals}
+        context = callers_variables()
         arguments = TreatmentArguments.read(treated, t0, treatment, cohort, donors, exclude)
         options = DesignOptions(
             controls, horizon, incomplete, pool, partial_period, index, lookback
@@ -303,6 +303,54 @@ class SyntheticControl:
         if self._panel.design.variables.n_outcomes > 1:
             raise PanelSCError("validate() scores one outcome. Build a model for each.")
         return self._with_usable_units(partial(Validation.run, read_methods(methods), options))
+
+    def specifications(
+        self,
+        *,
+        alpha: float = 0.05,
+        max_placebos: int | None = None,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        **choices: Any,
+    ) -> SpecificationCurve:
+        """Fit every combination of some choices, and test them as one family.
+
+        Parameters
+        ----------
+        **choices
+            Each is a list, or a mapping from labels, of values for `method` or for an argument of
+            `from_formula`: formula, t0, donors, exclude, fit_periods, weights, horizon, lookback,
+            index, controls or pool. `donors` and `exclude` narrow the model's own units, and the
+            others replace its arguments. `lags` adds outcomes as predictors: None, "all",
+            "first_three_quarters", "first_half", "odd", "even", "mean" or "three".
+        alpha : float
+            One less the level of the intervals.
+        max_placebos, seed, n_jobs
+            As in `Results.placebo`. Every specification gets the same placebos.
+
+        Returns
+        -------
+        SpecificationCurve
+            The joint `pvalue`, a `table` with adjusted p-values, the `average`, and a `plot`.
+
+        Raises
+        ------
+        PanelSCError
+            If a choice is unknown, or no specification can be fitted. Any other that fails stays
+            in the table, with its reason.
+
+        Examples
+        --------
+        >>> curve = model.specifications(
+        ...     method=["classic", "sdid"], exclude={"none": [], "neighbours": ["Nevada", "Utah"]}
+        ... )
+        >>> curve.table["att"].round(1).tolist()
+        [-19.5, -18.5, -15.6, -16.8]
+        """
+        check_alpha(alpha)
+        options = PlaceboOptions.read(max_placebos, seed, n_jobs)
+        grid = fit_grid(self._panel, choices, callers_variables())
+        return SpecificationCurve.run(*grid, alpha, options)
 
     @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -32,24 +32,28 @@ def run_tasks(
     n_jobs: int | None,
     label: str,
     threads: bool = False,
+    seconds: float | None = None,
 ) -> list[_Result]:
     """``[task(item) for item in items]``. Tasks within tasks run serially and show no progress.
 
     With ``n_jobs=None`` the work is serial, unless a ``joblib.parallel_config`` says otherwise.
     `threads` says that the task runs mostly outside Python, and so needs no new processes.
+    `seconds` is what one worker is expected to take over all the items, if that is known.
     """
     check_n_jobs(n_jobs)
     if _depth.get():
         with _nested():
             return [task(item) for item in items]
     n_jobs = None if n_jobs is None else int(n_jobs)
-    workers = min(_workers(n_jobs), max(len(items), 1))
+    workers = min(count_workers(n_jobs), max(len(items), 1))
     results: list[_Result] = []
     with (
         show_progress(len(items), label, workers) as progress,
         _nested(progress),
         one_blas_thread(),
     ):
+        if seconds is not None:
+            progress.expect(seconds)
         if workers > 1:
             batches = _run_parallel(task, items, n_jobs, workers, threads)
         else:
@@ -66,12 +70,12 @@ def advance(fraction: float) -> None:
         progress.advance(fraction)
 
 
-def _workers(n_jobs: int | None) -> int:
+def count_workers(n_jobs: int | None) -> int:
     if n_jobs == 1 or (n_jobs is None and "joblib" not in sys.modules):
         return 1
     import joblib
 
-    return int(joblib.effective_n_jobs(n_jobs))
+    return int(joblib.effective_n_jobs(n_jobs and int(n_jobs)))
 
 
 def _run_parallel(

@@ -6,7 +6,7 @@ from typing import Any
 
 from panelsc.host import can_show_bar, tell
 
-PLACEBOS = "Placebos"
+PLACEBOS, SPECIFICATIONS = "Placebos", "Specifications"
 _BAR_DELAY, _LONG_RUN = 1.0, 30.0
 # Seconds of work from which to judge the pace, and for one task that alone decides it.
 _ENOUGH, _PLAINLY_SLOW = 1.0, 10.0
@@ -26,10 +26,13 @@ class Progress:
         if self._reports > self._workers or seconds > _PLAINLY_SLOW:
             self._timed, self._seconds = self._timed + count, self._seconds + seconds
         if self._seconds >= _ENOUGH and not self._told and self._done < self._total:
-            expected = self._seconds / self._timed * self._total / self._workers
-            if expected > _LONG_RUN:
-                self._told = True
-                tell(self._notice(expected))
+            self.expect(self._seconds / self._timed * self._total)
+
+    def expect(self, seconds: float) -> None:
+        """All the tasks would take one worker so long."""
+        if seconds / self._workers > _LONG_RUN:
+            self._told = True
+            tell(self._notice(seconds / self._workers))
 
     def advance(self, fraction: float) -> None:
         if self._bar is not None:
@@ -41,7 +44,7 @@ class Progress:
             time = (
                 f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.1f} hours"
             )
-        fewer = ", and max_placebos= runs fewer" if self._label == PLACEBOS else ""
+        fewer = ", and max_placebos= runs fewer" * (self._label in (PLACEBOS, SPECIFICATIONS))
         return (
             f"this run ({self._label.lower()}) will take about {time}. "
             f"n_jobs=-1 uses every core{fewer}."

@@ -23,7 +23,8 @@ EXAMPLES = [
 ]
 CLASSES = [panelsc.SyntheticControl, simulate.Simulation]
 CLASSES += [getattr(results, name) for name in results.__all__ if name[0].isupper()]
-CALLS = [panelsc.compare, *estimators.REGISTRY.values()]
+CONTINUED = [results.Difference, results.SpecificationCurve, results.Subgroups]
+CALLS = [panelsc.compare, panelsc.difference, panelsc.specifications, *estimators.REGISTRY.values()]
 CALLS += [
     getattr(module, name)
     for module in (datasets, r, simulate, stata)
@@ -47,6 +48,7 @@ def test_example(test):
     test.globs = {"model": model, "res": model.fit()}
     # These modules' examples go on from one of their own.
     owners = {"panelsc.results.joint": results.JointResults, "panelsc.r": r.dataprep}
+    owners |= {f"{one.__module__}.{one.__name__}": one for one in CONTINUED}
     for module, owner in owners.items():
         if test.name.startswith(f"{module}."):
             exec(doctest.script_from_examples(inspect.getdoc(owner)), test.globs)

@@ -14,6 +14,7 @@ import panelsc
 from panels import T0, covariate_panel, factor_panel
 from panelsc import PanelSCError, SyntheticControl, datasets, r, simulate
 from panelsc.estimators import REGISTRY
+from panelsc.results.grid import CHOICES
 
 JUNK = [
     None,
@@ -52,6 +53,7 @@ MODEL = SyntheticControl.from_formula("y ~ unit + year", DATA, **SPEC)
 STAGGERED = {"treated": {"u00": 2014, "u01": T0}}
 MATCHED = SyntheticControl.from_formula("y ~ unit + year | x + y", DATA, **SPEC)
 RES = MODEL.fit("did")
+PAIR = SyntheticControl.from_formula("y ~ unit + year", DATA, **STAGGERED).fit("did")
 JOINT = SyntheticControl.from_formula("y + x ~ unit + year", DATA, **SPEC)
 PREPARE = {"foo": DATA, "predictors": ["x", "y"], "dependent": "y", "unit_variable": "id"}
 PREPARE |= {"time_variable": "year", "treatment_identifier": 0, "controls_identifier": [1, 2, 3]}
@@ -60,7 +62,7 @@ SYNTH = {"data_prep_obj": r.dataprep(**PREPARE), "custom_v": [1, 1]}
 BOTH = {"synth_res": r.synth(**SYNTH), "dataprep_res": SYNTH["data_prep_obj"]}
 ONE_RIVAL, COMMAND = {"methods": ["did"]}, "synth y x y, trunit(0) trperiod(2016)"
 NEEDED = {"spillovers": {"units": "u01"}, "placebo_in_time": {"t0": 2014}, "robustness": ONE_RIVAL}
-NEEDED |= {"to_r_script": {"folder": "out"}}
+NEEDED |= {"to_r_script": {"folder": "out"}, "subgroups": {"by": "id"}}
 CALLS = {
     "formula": (
         SyntheticControl.from_formula,
@@ -76,6 +78,10 @@ CALLS = {
     "validate": (MODEL.validate, ONE_RIVAL),
     "design": (MODEL.plot, {}),
     "compare": (panelsc.compare, {"results": [RES]}),
+    "curve": (panelsc.specifications, {"results": [RES]}),
+    "difference": (panelsc.difference, {"a": RES, "b": RES}),
+    "subgroups": (PAIR.subgroups, {"by": "id"}),
+    "bins": (PAIR.subgroups, {"by": "at(x, 2012)", "bins": 2}),
     "overlay": (panelsc.compare([RES]).plot, {}),
     "to_r_script": (MODEL.fit().to_r_script, {"folder": "out"}),
     "stata": (
@@ -118,6 +124,15 @@ def test_calls(name, tmp_path, monkeypatch):
     call, given = CALLS[name]
     names = [one for one in inspect.signature(call).parameters if one not in ("options", "n_jobs")]
     assert not raw_exceptions(call, names, given)
+
+
+@pytest.mark.parametrize("name", CHOICES)
+def test_choices_of_a_grid(name):
+    def among_choices(choice):
+        return MODEL.specifications(**{"method": "did", name: {"label": choice}})
+
+    assert not raw_exceptions(MODEL.specifications, [name], {"method": "did"})
+    assert not raw_exceptions(among_choices, ["choice"], {})
 
 
 @pytest.mark.parametrize("method", REGISTRY)

@@ -8,7 +8,7 @@ import numpy as np
 from panelsc.data.checks.leaks import terms_made_from_outcomes
 from panelsc.data.panel import Panel
 from panelsc.data.reading.starts import StartReader
-from panelsc.data.specification import Specification, UnitWeights
+from panelsc.data.specification import Specification
 from panelsc.errors import PanelSCError, show, warn
 
 
@@ -62,15 +62,13 @@ def backdate(
         horizon = horizon and max(horizon, leads if design.is_staggered else shift)
     # Nothing marks these as treated any more, so no rival may take them for donors.
     unused = np.setdiff1d(np.flatnonzero(spec.treatment.any(axis=1)), design.units)
-    weights = spec.weights and UnitWeights(spec.weights.before(first + shift)[:, None])
     return replace(
-        spec,
+        spec.with_weights_fixed(first + shift),
         variables=variables,
         treatment=treatment,
         guessed=None,
         end=end,
         options=replace(spec.options, horizon=horizon),
-        weights=weights,
         left_out=(*spec.left_out, *unused.tolist()),
         backdating=cautions,
     )

@@ -168,8 +168,8 @@ def _fit_periods(spec: Specification, last_start: int) -> Mask:
     if positions is None:
         return np.ones(len(labels), dtype=bool)
     # What was right for the units that the user gave stays right for those that are left.
-    dropped = spec.treatment[spec.units.isin(list(spec.dropped))]
-    last_start = dropped.argmax(axis=1).max(initial=last_start)
+    gone = [*np.flatnonzero(spec.units.isin(list(spec.dropped))), *spec.left_out]
+    last_start = spec.treatment[gone].argmax(axis=1).max(initial=last_start)
     if positions[-1] >= last_start and spec.backdating is None:
         raise PanelSCError(
             f"fit_periods must come before treatment, which starts in {show(labels[last_start])}, "

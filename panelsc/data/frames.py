@@ -13,10 +13,8 @@ from panelsc.data.calendar.labels import category_order, read_periods
 from panelsc.data.calendar.missing import with_missing_periods
 from panelsc.data.checks import slips
 from panelsc.data.checks.mistakes import check_time_columns, explaining_formula, explaining_wide
-from panelsc.data.formula.expressions import columns_used
-from panelsc.data.formula.logarithms import log_bases
 from panelsc.data.formula.parser import Formula
-from panelsc.data.formula.predictors import read_requests, read_variables
+from panelsc.data.formula.terms import FormulaTerms
 from panelsc.data.formula.weights import weights_by_label, weights_by_term
 from panelsc.data.numbers import to_floats
 from panelsc.data.panel import Panel
@@ -33,7 +31,7 @@ from panelsc.data.reading.table import (
 )
 from panelsc.data.reading.treatment import read_cohorts, read_treatment
 from panelsc.data.reading.units import read_units
-from panelsc.data.specification import DesignOptions, Outcome, Specification, UnitClusters
+from panelsc.data.specification import DesignOptions, Outcome, Source, Specification, UnitClusters
 from panelsc.errors import PanelSCError, show, show_all
 from panelsc.host import in_r
 from panelsc.options import as_list
@@ -55,23 +53,16 @@ def read_long(
     training_predictors: Any = None,
 ) -> Panel:
     frame = as_frame(data)
-    requests = read_requests(formula.predictors, "The formula", context)
     listed = [] if predictors is None else as_list(predictors)
-    requests += read_requests(listed, "predictors", context)
-    training = read_requests(training_predictors, "training_predictors", context)
-    # In an order of their own, so that the formula's cannot move a number.
-    places, outcomes = zip(
-        *sorted(enumerate(formula.outcomes), key=lambda one: one[1].label), strict=True
-    )
-    terms = [*outcomes, *(request.term for request in requests + training)]
-    used = [columns_used(term, frame, context) for term in terms]
+    terms = FormulaTerms.read(formula, listed, training_predictors, context)
+    used = terms.columns(frame)
     keyed = KeyedRows.read(frame, formula.unit, formula.time, set().union(*used))
 
     def read_rows(chosen: Ints) -> tuple[LongTable, StartReader, Mask, Mask | None]:
         table = keyed.select(chosen).on_whole_calendar()
         reader = StartReader(table.periods, options)
         if arguments.treatment is not None:
-            columns = set().union(*used[: len(outcomes)])
+            columns = set().union(*used[: len(formula.outcomes)])
             return table, reader, *read_treatment(table, arguments.treatment, columns)
         if arguments.cohort is not None:
             return table, reader, read_cohorts(table, arguments.cohort, reader), None
@@ -82,30 +73,26 @@ def read_long(
         table, reader, treatment, guessed = read_rows(candidates)
         if not (chosen := arguments.in_study(keyed.units, table.units, treatment)).all():
             table, reader, treatment, guessed = read_rows(candidates[chosen])
-        # A unit that is always treated will be refused or dropped, and has no pre-period to guard.
-        later = treatment & ~treatment[:, :1]
-        variables = read_variables(outcomes, requests, training, table, later, context)
+        variables, outcomes = terms.evaluate(table, treatment)
         if isinstance(weights, str | tuple):
-            weights = weights_by_term(weights, table, later, context)
+            weights = weights_by_term(weights, table, treatment, context)
         else:
             weights = weights_by_label(weights, keyed.units, table.units)
         if isinstance(cluster, str):
             clusters: UnitClusters | None = clusters_by_column(cluster, table)
         else:
             clusters = clusters_by_label(cluster, keyed.units, table.units)
-        named = tuple(
-            Outcome(one.label, at, *log_bases(one, table, context))
-            for at, one in zip(places, outcomes, strict=True)
-        )
-        labels = _declare(named, logged), table.units, table.periods
+        labels = _declare(outcomes, logged), table.units, table.periods
         spec = Specification(variables, *labels, treatment, guessed, len(table.periods), options)
         names = set().union(*used, [cluster] * isinstance(cluster, str), [formula.unit] * in_r())
-        swap = f"the unit comes first: '{outcomes[0].label} ~ {formula.time} + {formula.unit}'"
+        swap = f"the unit comes first: '{outcomes[0].name} ~ {formula.time} + {formula.unit}'"
         cautions = reader.cautions | slips.text_for_missing(table, names)
         cautions |= slips.swapped_axes(table.units, table.periods, swap)
         cautions |= slips.two_ends_of_predictors(listed, table.periods)
         spec = replace(spec, weights=weights, clusters=clusters, cautions=cautions)
-        return _build(replace(spec, remarks=reader.remarks), arguments, fit_periods)
+        return _build(
+            replace(spec, remarks=reader.remarks, source=Source(data)), arguments, fit_periods
+        )
 
 
 def read_wide(
@@ -151,12 +138,18 @@ def _declare(outcomes: tuple[Outcome, ...], logged: Any) -> tuple[Outcome, ...]:
 
 
 def _build(spec: Specification, arguments: TreatmentArguments, fit_periods: Any) -> Panel:
-    if fit_periods is not None:
-        fit_periods = np.array(spec.calendar.locate_all(fit_periods, "fit_periods"))
-    pools = arguments.pools_among(spec.units)
-    cautions = {**spec.cautions, **slips.two_ends(spec.calendar, fit_periods)}
-    spec = replace(spec, fit_periods=fit_periods, pools=pools, cautions=cautions)
+    spec = replace(with_fit_periods(spec, fit_periods), pools=arguments.pools_among(spec.units))
     return with_usable_units(spec, lambda panel: panel)
+
+
+def with_fit_periods(spec: Specification, periods: Any) -> Specification:
+    positions = (
+        None if periods is None else np.array(spec.calendar.locate_all(periods, "fit_periods"))
+    )
+    outdated = slips.two_ends(spec.calendar, spec.fit_periods)
+    cautions = {code: text for code, text in spec.cautions.items() if code not in outdated}
+    cautions |= slips.two_ends(spec.calendar, positions)
+    return replace(spec, fit_periods=positions, cautions=cautions)
 
 
 def _specify_wide(

@@ -86,6 +86,16 @@ class UnitClusters(NamedTuple):
     of_unit: Ints
 
 
+class Source:
+    """The user's long frame itself, so that a column added later can be read. It is not stored."""
+
+    def __init__(self, data: Any = None) -> None:
+        self.data = data
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Source, ()
+
+
 @dataclass(frozen=True, eq=False)
 class Specification:
     """Units are sorted by label, and are named elsewhere by their positions.
@@ -101,6 +111,7 @@ class Specification:
         label, each with its reason.
     cautions, remarks : by code, what reading the data left to warn of, and to mention.
     backdating : the cautions of a backdated study, by code. None for any other.
+    source : the frame that it was read from.
     """
 
     variables: Variables
@@ -120,6 +131,7 @@ class Specification:
     backdating: Mapping[str, str] | None = None
     cautions: Mapping[str, str] = field(default_factory=dict)
     remarks: Mapping[str, str] = field(default_factory=dict)
+    source: Source = field(default_factory=Source)
 
     @property
     def outcome(self) -> Outcome:
@@ -132,6 +144,11 @@ class Specification:
 
     def without_units(self, units: Ints) -> "Specification":
         return replace(self, left_out=(*self.left_out, *units.tolist()))
+
+    def with_weights_fixed(self, first_start: int) -> "Specification":
+        """At what they are in a study whose first treatment begins then."""
+        weights = self.weights and UnitWeights(self.weights.before(first_start)[:, None])
+        return replace(self, weights=weights)
 
     def outcome_alone(self) -> "Specification":
         """What a formula with one outcome and no bar would give."""

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from panelsc.errors import PanelSCError
 from panelsc.report.canvas import ACCENT, INK, add_legend, literal, mark_zero, new_axes, time_axes
 from panelsc.report.paths import Paths
+from panelsc.text import label, level
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = (ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -73,4 +74,47 @@ def plot_validation(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.set_yticks(places, [literal(method) for method in table.index])
     ax.set_xlim(left=0)
     ax.set_xlabel("Held-out RMSE, with one standard error")
+    return add_legend(ax)
+
+
+def plot_groups(table: pd.DataFrame, measure: str, alpha: float, ax: Axes | None) -> Axes:
+    ax, places = new_axes(ax, height=max(2.2, 1.2 + 0.32 * len(table))), -np.arange(len(table))
+    ax.axvline(0, color="0.4", linewidth=0.8)
+    ax.hlines(places, table["lower"], table["upper"], color=ACCENT)
+    ax.plot(table["att"], places, "o", color=ACCENT)
+    names = (
+        f"{label(name)} ({count} unit{'s' * (count > 1)})" for name, count in table["units"].items()
+    )
+    ax.set_yticks(places, [literal(name) for name in names])
+    ax.set_ylim(places[-1] - 0.6, 0.6)
+    ax.set_xlabel(literal(f"ATT on {measure}, with a {level(alpha)} interval"))
+    ax.set_ylabel(literal(table.index.name))
+    return ax
+
+
+def plot_difference(
+    table: pd.DataFrame,
+    paths: Paths | None,
+    places: np.ndarray,
+    name: str,
+    alpha: float,
+    ax: Axes | None,
+) -> Axes:
+    """The rows' `places` are among the steps of the `paths`, or else are event times."""
+    if paths is None:
+        ax, times = new_axes(ax), places
+        ax.set(xlabel="Periods since treatment", ylabel=literal(name))
+        ax.locator_params(axis="x", integer=True)
+    else:
+        ticks = [paths.tick_labels[place] for place in places] if paths.tick_labels else []
+        shown = paths._replace(
+            times=paths.times[places], post=paths.post[places], tick_labels=ticks
+        )
+        ax, times = time_axes(shown, ax, name)
+        ax.lines[-1].remove()  # Every period here is treated.
+    mark_zero(ax)
+    ends = table[["lower", "upper"]].where(np.isfinite).to_numpy().T
+    ax.plot(times, table["difference"], "o", color=ACCENT, ms=5, label="Difference")
+    ax.vlines(times, *ends, color=ACCENT, lw=1.4, label=literal(f"{level(alpha)} interval"))
+    ax.margins(x=0.04)
     return add_legend(ax)

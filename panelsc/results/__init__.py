@@ -10,7 +10,10 @@ from panelsc.results.analyses.posterior import Posterior
 from panelsc.results.analyses.power import Power
 from panelsc.results.analyses.pretrend import PretrendTest
 from panelsc.results.analyses.spillovers import Spillovers
+from panelsc.results.analyses.subgroups import Subgroups
 from panelsc.results.comparison import Comparison, compare
+from panelsc.results.curve import SpecificationCurve, specifications
+from panelsc.results.differences import Difference, difference
 from panelsc.results.fitted import Results
 from panelsc.results.joint import JointResults, JointTest
 from panelsc.results.robustness import Robustness
@@ -19,6 +22,7 @@ from panelsc.results.validation import Validation
 __all__ = [
     "Comparison",
     "ConformalPValues",
+    "Difference",
     "Impact",
     "Interval",
     "JointResults",
@@ -30,8 +34,12 @@ __all__ = [
     "PretrendTest",
     "Results",
     "Robustness",
+    "SpecificationCurve",
     "Spillovers",
+    "Subgroups",
     "Validation",
     "WorstCaseBounds",
     "compare",
+    "difference",
+    "specifications",
 ]

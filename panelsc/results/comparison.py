@@ -196,6 +196,9 @@ def compare(
 ) -> Comparison:
     """Set results side by side.
 
+    Each has its own p-value. `specifications` tests them as one family, and `difference` tests
+    whether two of them differ.
+
     Parameters
     ----------
     results : a mapping from names to Results, or a list of Results of different methods
@@ -227,7 +230,7 @@ def compare(
     check_alpha(alpha)
     options = PlaceboOptions.read(max_placebos, 0, n_jobs)
     check_flag("inference", inference)
-    named, notes, rows = _name(results), list[str](), dict[Any, dict[str, Any]]()
+    named, notes, rows = name_results(results, "compare"), list[str](), dict[Any, dict[str, Any]]()
     posteriors = dict[Any, tuple[float, float]]()
     for name, one in named.items():
         cache = Results.cache_of(one)
@@ -257,13 +260,13 @@ def compare(
     return Comparison(named, table, alpha, tuple(notes))
 
 
-def _name(results: Any) -> dict[Any, Results]:
+def name_results(results: Any, call: str) -> dict[Any, Results]:
     values = list(results.values()) if isinstance(results, Mapping) else as_list(results)
     if not values:
-        raise PanelSCError("compare needs at least one result.")
+        raise PanelSCError(f"{call} needs at least one result.")
     for value in values:
         if not isinstance(value, Results):
-            raise PanelSCError(f"compare takes the results of fit(), not {type(value).__name__}.")
+            raise PanelSCError(f"{call} takes the results of fit(), not {type(value).__name__}.")
     names = list(results) if isinstance(results, Mapping) else [value.method for value in values]
     if len(set(names)) < len(names):
         raise PanelSCError(

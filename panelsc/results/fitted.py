@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from panelsc.data.backdating import periods_back_to
+from panelsc.data.groups import read_groups
 from panelsc.errors import PanelSCError, warn
+from panelsc.host import callers_variables
 from panelsc.inference.conformal import Shuffles
 from panelsc.inference.placebos.calibration import SIDES
 from panelsc.inference.placebos.ranking import STATISTICS
@@ -32,6 +34,7 @@ from panelsc.results.analyses.posterior import Posterior
 from panelsc.results.analyses.power import Power
 from panelsc.results.analyses.pretrend import PretrendTest
 from panelsc.results.analyses.spillovers import Spillovers
+from panelsc.results.analyses.subgroups import Subgroups
 from panelsc.results.att_inference import has_placebo_inference
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
@@ -360,6 +363,54 @@ class Results(PointEstimates):
             self._cache, alpha, target, PlaceboOptions.read(max_placebos, seed, n_jobs)
         )
 
+    def subgroups(
+        self,
+        by: Any,
+        alpha: float = 0.05,
+        *,
+        bins: int | None = None,
+        max_placebos: int | None = None,
+        seed: int = 0,
+        n_jobs: int | None = None,
+    ) -> Subgroups[Results]:
+        """Refit each group of treated units without the others, and test whether effects differ.
+
+        Parameters
+        ----------
+        by : str or mapping
+            A column that is constant within units, a term such as ``"at(pop, 1990)"`` or
+            ``"before(pop, 1)"``, or a mapping from treated unit to group.
+        alpha : float
+            One less the level of the intervals: 0.05 gives 95%.
+        bins : int, optional
+            Cut numbers into so many groups, at the treated units' quantiles.
+        max_placebos, seed, n_jobs
+            As in `Results.placebo`.
+
+        Returns
+        -------
+        Subgroups
+            A `table` by group, the `differences` from the first, a joint `pvalue` and a `plot`.
+
+        Raises
+        ------
+        PanelSCError
+            If there is only one group, or `by` is measured after some unit's start.
+
+        Examples
+        --------
+        >>> from panelsc import SyntheticControl, datasets
+        >>> pair = SyntheticControl.from_formula(
+        ...     "cigsale ~ state + year", datasets.prop99(), treated=["California", "Utah"], t0=1989
+        ... )
+        >>> pair.fit().subgroups({"California": "taxed", "Utah": "not"}).table["units"].to_dict()
+        {'not': 1, 'taxed': 1}
+        """
+        check_alpha(alpha)
+        options = PlaceboOptions.read(max_placebos, seed, n_jobs)
+        groups = read_groups(self._study.panel, by, bins, callers_variables())
+        return Subgroups.run(self._study, groups, Results, alpha, options)
+
     def spillovers(self, units: Any, *, n_jobs: int | None = None) -> Spillovers:
         """Estimate the effect again, allowing that treatment also reached `units`.
 
@@ -489,6 +540,8 @@ class Results(PointEstimates):
         n_jobs: int | None = None,
     ) -> Robustness[Results]:
         """Placebos in space and time, leave-one-out and other estimators, in one table and figure.
+
+        Each row has its own p-value. For one test of many, see `SyntheticControl.specifications`.
 
         Parameters
         ----------

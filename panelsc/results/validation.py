@@ -20,7 +20,7 @@ from panelsc.fitting.checks import screen
 from panelsc.fitting.declarations import with_study_defaults
 from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.refits import Refit, refit, refit_each
-from panelsc.inference.placebos.runs import run_placebos
+from panelsc.inference.placebos.settings import Setting
 from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboOptions
@@ -74,7 +74,8 @@ class Validation(TableDisplay):
         placebo, backdated, by_unit = {}, {}, panel.with_design(panel.design.without_clusters())
         for name, estimator in admitted.items():
             with _noting(notes, name):
-                runs = run_placebos(estimator, by_unit, None, *options, needed, copy_holes=False)
+                setting = Setting.among_donors(estimator, by_unit, None, needed, copy_holes=False)
+                runs = setting.placebos(*options)
                 placebo[name] = pd.Series([one.post_rmspe for one in runs.effects], runs.names)
                 notes[name] += runs.remarks.values()
                 with _noting(notes, name, "No backdated score. "):

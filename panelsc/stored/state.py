@@ -18,6 +18,7 @@ from panelsc.data.panel import Panel
 from panelsc.data.specification import (
     DesignOptions,
     Outcome,
+    Source,
     Specification,
     UnitClusters,
     UnitWeights,
@@ -67,6 +68,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = labels.BUILDERS | {
     "dict": lambda *pairs: dict(pairs),
     "read-only dict": lambda *pairs: ReadOnlyDict(pairs),
     "namespace": lambda fields: SimpleNamespace(**fields),
+    "source": Source,
     "estimator": lambda name, options: REGISTRY[name](**options),
 }
 
@@ -114,6 +116,8 @@ def _take_apart(value: Any) -> tuple[Any, ...] | None:
         return kind.__name__, *value
     if kind in (dict, ReadOnlyDict):
         return "dict" if kind is dict else "read-only dict", *value.items()
+    if kind is Source:
+        return ("source",)
     if kind is SimpleNamespace:
         return "namespace", vars(value)
     if kind in REGISTRY.values():

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelsc.arrays import Mask
+from panelsc.arrays import Floats, Mask
 from panelsc.data.formula.expressions import evaluate
 from panelsc.data.formula.parser import Term
-from panelsc.data.formula.predictors import read_requests, resolve_request
+from panelsc.data.formula.predictors import Request, read_requests, resolve_request
 from panelsc.data.numbers import to_floats
 from panelsc.data.reading.table import LongTable
 from panelsc.data.reading.units import locate_units
@@ -39,26 +39,36 @@ def weights_by_term(
     weights: Any, table: LongTable, treatment: Mask, context: Mapping[str, Any]
 ) -> UnitWeights:
     """From a column that is constant within units, or from a term such as ``at(pop, 1990)``."""
-    is_column = isinstance(weights, str) and weights in table.frame
-    asked = Term.for_column(weights) if is_column else weights
-    if len(requests := read_requests([asked], "weights", context)) != 1:
-        raise PanelSCError(f"weights= takes one term, not {show(weights)}.")
-    term = resolve_request(requests[0], 0, table.periods)
-    values = evaluate(requests[0].term, table, context)
-    is_treated = treatment.any(axis=1)
+    request = one_request(weights, "weights", table, context)
+    return by_unit(request, evaluate(request.term, table, context), table, treatment, "weights")
+
+
+def one_request(asked: Any, role: str, table: LongTable, context: Mapping[str, Any]) -> Request:
+    is_column = isinstance(asked, str) and asked in table.frame
+    requests = read_requests([Term.for_column(asked) if is_column else asked], role, context)
+    if len(requests) != 1:
+        raise PanelSCError(f"{role}= takes one term, not {show(asked)}.")
+    return requests[0]
+
+
+def by_unit(
+    request: Request, values: Floats, table: LongTable, treatment: Mask, role: str
+) -> UnitWeights:
+    """The request's window of `values`, which are units by periods."""
+    term, starts = resolve_request(request, 0, table.periods), treatment.argmax(axis=1)
     if term.lags is not None:
-        periods = treatment.argmax(axis=1)[:, None] - np.array(term.lags)
+        periods = starts[:, None] - np.array(term.lags)
         own = np.take_along_axis(values, np.maximum(periods, 0), axis=1)
         own[(periods < 0).any(axis=1)] = np.nan
         return UnitWeights(aggregate(own, term.operator)[:, None])
     if term.window is None and term.is_aggregate:
         return UnitWeights(values, term.operator)
     highest, lowest = np.fmax.reduce(values, axis=1), np.fmin.reduce(values, axis=1)
-    varies = is_treated & (highest - lowest > 1e-6 * np.abs(highest))
+    varies = (starts > 0) & (highest - lowest > 1e-6 * np.abs(highest))
     if term.window is None and varies.any():
-        example = f"at({requests[0].term.label}, {show(table.periods.labels[0])})"
+        example = f"at({request.term.label}, {show(table.periods.labels[0])})"
         raise PanelSCError(
-            f"weights={show(weights)} changes over time for {count_units(table.units[varies])}. "
-            f'Name a period: weights="{example}".'
+            f"{role}={show(term.name)} changes over time for {count_units(table.units[varies])}. "
+            f'Name a period: {role}="{example}".'
         )
     return UnitWeights(aggregate(values[:, term.periods(values.shape[1])], term.operator)[:, None])

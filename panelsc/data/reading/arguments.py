@@ -1,7 +1,7 @@
 """Who is treated when, and who may be a donor."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,18 +48,22 @@ class TreatmentArguments:
             raise PanelSCError("Give either treatment= or cohort=, but not both.")
         if not all(column is None or isinstance(column, str) for column in columns.values()):
             raise PanelSCError(f"{given[0]} must be the name of a column.")
+        return replace(
+            cls.of_donors(donors),
+            starts=() if given else _read_starts(treated, t0),
+            is_coded=not given and t0 is None,
+            treatment=treatment,
+            cohort=cohort,
+            exclude=[] if exclude is None else as_list(exclude),
+        )
+
+    @classmethod
+    def of_donors(cls, donors: Any) -> "TreatmentArguments":
+        """With nothing said of who is treated."""
         pools = _read_pools(donors) if isinstance(donors, Mapping) else None
         if pools is not None:
             donors = dict.fromkeys(unit for pool in pools.values() for unit in pool)
-        return cls(
-            () if given else _read_starts(treated, t0),
-            not given and t0 is None,
-            treatment,
-            cohort,
-            None if donors is None else as_list(donors),
-            [] if exclude is None else as_list(exclude),
-            pools,
-        )
+        return cls((), False, None, None, None if donors is None else as_list(donors), [], pools)
 
     @property
     def named(self) -> list[Any]:

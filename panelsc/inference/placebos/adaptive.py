@@ -3,13 +3,14 @@
 The formulas and their letters are those of docs/inference.md.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Mask, group_rows, means_of_seen
+from panelsc.arrays import Floats, Ints, Mask, group_rows, means_of_seen
 from panelsc.inference.intervals import Limits
 from panelsc.inference.placebos import calibration
 from panelsc.inference.placebos.assignments import places_alike
@@ -38,6 +39,12 @@ class Contrast(NamedTuple):
     rounding: float
     worth: Floats
 
+    @classmethod
+    def beside(cls, parts: Sequence["Contrast"]) -> "Contrast":
+        """The numbers of several, which have the same placebos in their rows."""
+        means, scales, roundings, worth = zip(*parts, strict=True)
+        return cls(np.hstack(means), np.hstack(scales), min(roundings), np.hstack(worth))
+
     @property
     def estimates(self) -> Floats:
         return self.means[0]
@@ -51,6 +58,19 @@ class Contrast(NamedTuple):
     @property
     def counts(self) -> Floats:
         return calibration.effective_counts(self.errors, self.worth)
+
+    def of_placebos(self, places: Ints) -> "Contrast":
+        """With only some of the placebos, on the scales that they have among all."""
+        rows = np.append(0, 1 + places)
+        return self._replace(means=self.means[rows], scales=self.scales[rows])
+
+    def of_numbers(self, places: Ints) -> "Contrast":
+        means, scales, rounding, worth = self
+        return Contrast(means[:, places], scales[:, places], rounding, worth[places])
+
+    def check_alpha(self, alpha: float) -> None:
+        if self.counts[0] >= ENOUGH_TO_RANK:
+            conformal_rank(len(self.means) - 1, alpha, "placebos")
 
     def limits(self, alpha: float, simultaneous: bool = False) -> Limits:
         centre, errors = self.estimates, self.errors
@@ -112,8 +132,7 @@ class AdaptiveTest:
         return self.sets.design
 
     def check_alpha(self, alpha: float) -> None:
-        if self.att.counts[0] >= ENOUGH_TO_RANK:
-            conformal_rank(len(self.sets.runs) - 1, alpha, "placebos")
+        self.att.check_alpha(alpha)
 
     @cached_property
     def att(self) -> Contrast:

@@ -26,6 +26,8 @@ def choose_assignments(count: int, roles: list[Hashable], limit: int | None, see
     """Every distinct way to give `count` rows the treated units' roles, or a sample of `limit`."""
     cohorts = places_alike(roles)
     total = math.perm(count, len(roles)) // math.prod(math.factorial(len(one)) for one in cohorts)
+    if not total:
+        return Drawn([], False)
     if limit is None:
         limit = total if len(roles) == 1 else SAMPLED_ASSIGNMENTS
     if total <= limit:

@@ -42,26 +42,33 @@ class Casting:
         casts = []
         for way in ways:
             dealt = [self._deal(real, cluster, generator) for real, cluster in enumerate(way)]
-            rows, played, absent = map(np.concatenate, zip(*dealt, strict=True))
-            order = np.lexsort([rows, played])
-            casts.append(Cast(rows[order], played[order], absent))
+            casts.append(self.cast_of(*map(np.concatenate, zip(*dealt, strict=True))))
         return casts
 
-    def is_left_to_chance(self, ways: list[Ints], seed: int) -> bool:
-        """Whether another shuffle would give some unit another kind of role."""
-        if self.design.clusters.are_units:
-            return False
-        first, second = (
-            [self._key(*cast[:2]) for cast in self.cast(ways, one)] for one in (seed, seed + 1)
-        )
-        return first != second
+    def cast_of(self, stand_ins: Ints, roles: Ints) -> Cast:
+        """The rest of a stand-in's cluster are donors only where the real cluster has donors."""
+        clusters, order = self.design.clusters, np.lexsort([stand_ins, roles])
+        stand_ins, roles = stand_ins[order], roles[order]
+        if clusters.are_units:
+            return Cast(stand_ins, roles, stand_ins)
+        real = clusters.of_row[self.design.n_donors + roles]
+        is_whole = ~np.isin(real, clusters.of_row[: self.design.n_donors])
+        is_absent = np.isin(clusters.of_row, clusters.of_row[stand_ins[is_whole]])
+        is_absent[stand_ins] = True
+        return Cast(stand_ins, roles, np.flatnonzero(is_absent))
 
-    def _deal(self, real: int, cluster: int, generator: np.random.Generator) -> Cast:
+    def is_left_to_chance(self, casts: list[Cast], ways: list[Ints], seed: int) -> bool:
+        """Whether another shuffle than these `casts` would give some unit another kind of role."""
+        return not self.design.clusters.are_units and any(
+            self.key(*first[:2]) != self.key(*second[:2])
+            for first, second in zip(casts, self.cast(ways, seed + 1), strict=True)
+        )
+
+    def _deal(self, real: int, cluster: int, generator: np.random.Generator) -> tuple[Ints, Ints]:
         """The real cluster's treated share of the shuffled units, rounded up, take its roles at
         even steps from a random start, so that each role is played as often as any other.
 
-        A unit that cannot play its role draws one that it can. If it can play none, it is a donor
-        only where the real cluster has donors.
+        A unit that cannot play its role draws one that it can.
         """
         clusters = self.design.clusters
         roles, members = clusters.roles[real], clusters.members[cluster]
@@ -72,28 +79,28 @@ class Casting:
         rows, played = rows[:count], roles[steps // count]
         for place in np.flatnonzero(~self.able[played, rows]):
             played[place] = generator.choice(roles[self.able[roles, rows[place]]])
-        return Cast(rows, played, members if len(roles) == size else rows)
+        return rows, played
 
-    def _key(self, stand_ins: Ints, roles: Ints) -> bytes:
+    def key(self, stand_ins: Ints, roles: Ints) -> bytes:
         """Equal for casts that differ only among roles that are alike."""
-        kinds = np.full(len(self.design.units), -1)
-        kinds[stand_ins] = self._kinds[roles]
-        return kinds.tobytes()
+        order = np.argsort(stand_ins)
+        return np.array([stand_ins[order], self.kinds[roles[order]]], np.int64).tobytes()
 
     @cached_property
-    def _kinds(self) -> Ints:
+    def kinds(self) -> Ints:
+        """A number for each role, equal for those that are alike."""
         kinds = cluster_kinds(self.design.without_clusters(), np.isnan(self.design.observed))
         numbers = {kind: number for number, kind in enumerate(kinds)}
         return np.array([numbers[kind] for kind in kinds])
 
 
-def cluster_kinds(design: Design, holes: Mask) -> list[Hashable]:
+def cluster_kinds(design: Design, marks: np.ndarray) -> list[Hashable]:
     """Equal for treated clusters that could change places and leave every placebo as it is.
 
-    `holes` are those that each role hands on to its stand-ins.
+    `marks` has a row for each role, with what else tells it apart: the holes that it hands on.
     """
     clusters = design.clusters
-    kinds = [kind + own.tobytes() for kind, own in zip(design.role_kinds, holes, strict=True)]
+    kinds = [kind + own.tobytes() for kind, own in zip(design.role_kinds, marks, strict=True)]
     if clusters.are_units:
         return list(kinds)
     found: list[Hashable] = []

@@ -69,7 +69,9 @@ def rank(
     else:
         statistics = np.sqrt((excess**2).sum(axis=1) / np.maximum(seen.sum(axis=1), 1))
     statistics[~seen.any(axis=1)] = np.nan
-    return Ranking(statistics, kept, float(_share(statistics[kept])), _share(sizes[kept]))
+    return Ranking(
+        statistics, kept, float(share_as_extreme(statistics[kept])), share_as_extreme(sizes[kept])
+    )
 
 
 def check_some_kept(kept: Mask) -> None:
@@ -98,7 +100,8 @@ def well_fitted(runs: Sequence[Effects], mspe_limit: float | None) -> Mask:
     return np.append(True, errors[1:] <= mspe_limit * errors[0])
 
 
-def _share(values: Floats) -> Floats:
+def share_as_extreme(values: Floats) -> Floats:
+    """Along the first axis: the share of values that are as large as the first, itself included."""
     actual = values[0]
     extreme = values >= actual * (1 - _TIE * np.sign(actual))
     counted = np.maximum(np.sum(~np.isnan(values), axis=0), 1)

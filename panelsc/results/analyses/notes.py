@@ -1,10 +1,14 @@
 """What a reader of an interval or a p-value should know of the placebos behind it."""
 
 import math
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from panelsc.arrays import Floats
+from panelsc.errors import show_all
+from panelsc.inference.curve import CurveTest
 from panelsc.inference.placebos.adaptive import Contrast
 from panelsc.inference.placebos.calibration import ENOUGH_TO_RANK, pvalues
 from panelsc.inference.placebos.runs import Placebos
@@ -28,6 +32,10 @@ def few_placebos(n_placebos: int, count: float) -> str:
         f"{cause} the interval and its p-value come from Student's t on {count / 2:.3g} degrees of "
         "freedom, which is an approximation."
     )
+
+
+def few_placebos_note(n_placebos: int, count: float) -> list[str]:
+    return [few_placebos(n_placebos, count)] if count < ENOUGH_TO_RANK else []
 
 
 def note_on_largest(n_placebos: int, worth: Floats, what: str) -> list[str]:
@@ -73,3 +81,37 @@ def note_on_ignored_clusters(study: FittedStudy, what: str) -> dict[str, str]:
     if study.design.clusters.are_units:
         return {}
     return {"clusters_ignored": f"cluster= plays no part in {what}."}
+
+
+def note_on_curve(
+    test: CurveTest, studies: Mapping[Any, FittedStudy], has_average: bool, alpha: float
+) -> list[str]:
+    names, notes, count = list(studies), [], float(test.atts.counts.min())
+    if count < ENOUGH_TO_RANK or test.min_pvalue > alpha:
+        notes.append(
+            f"The shared placebos count as {count:.3g}, so no joint or adjusted p-value can be "
+            f"below {test.min_pvalue:.3g}."
+        )
+    if len(copies := np.flatnonzero(test.originals != np.arange(len(names)))):
+        notes.append(
+            "These repeat an earlier specification, as lags= does under a method without "
+            f"predictors, and count once: {show_all(names[place] for place in copies)}."
+        )
+    if not has_average:
+        notes.append(
+            "The specifications differ in their outcomes or treated cells, so there is no average "
+            "effect. The joint test takes an effect to have one sign in all of them."
+        )
+    return notes
+
+
+def notes_by_text(remarks: Mapping[Any, Iterable[str]]) -> list[str]:
+    """From each specification's remarks. One that concerns them all names none."""
+    owners: dict[str, dict[Any, None]] = {}
+    for name, texts in remarks.items():
+        for text in texts:
+            owners.setdefault(text, {})[name] = None
+    return [
+        text if len(names) == len(remarks) else f"For {show_all(names)}: {text}"
+        for text, names in owners.items()
+    ]

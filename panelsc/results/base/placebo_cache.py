@@ -10,13 +10,16 @@ from panelsc.errors import PanelSCError
 from panelsc.fitting.declarations import for_placebos
 from panelsc.fitting.protocol import Estimator
 from panelsc.inference.placebos.adaptive import AdaptiveTest
-from panelsc.inference.placebos.runs import Placebos, run_permutations, run_placebos
+from panelsc.inference.placebos.runs import Placebos
+from panelsc.inference.placebos.settings import Setting
 from panelsc.inference.placebos.untreated import Stage, as_untreated
 from panelsc.options import read_count
 from panelsc.parallel import check_n_jobs
 from panelsc.results.base.study import FittedStudy
 
 _Value = TypeVar("_Value")
+# "placebos", and whether the treated are donors; or "permutations", and whether net of the effect.
+Kind = tuple[str, bool]
 
 
 class PlaceboOptions(NamedTuple):
@@ -49,25 +52,30 @@ class PlaceboCache:
         return self.known[key]
 
     def of_donors(self, options: PlaceboOptions, include_treated: bool = False) -> Placebos:
-        def run() -> Placebos:
-            stage = self._with_treated_donors() if include_treated else None
-            return run_placebos(self._estimator, self.study.panel, stage, *options)
-
-        return self._run(("placebos", include_treated, *options.key), run)
+        return self._placebos(("placebos", include_treated), options)
 
     def of_all_units(self, options: PlaceboOptions, net_of_effect: bool) -> Placebos:
-        def run() -> Placebos:
-            stage = self._stage(net_of_effect)
-            found = run_permutations(self._estimator, self.study.panel, stage, *options)
-            return found._replace(is_net=net_of_effect)
-
-        return self._run(("permutations", net_of_effect, *options.key), run)
+        return self._placebos(("permutations", net_of_effect), options)
 
     def usual(self, options: PlaceboOptions, net_of_effect: bool = True) -> Placebos:
+        return self._placebos(self.usual_kind(net_of_effect), options)
+
+    def usual_kind(self, net_of_effect: bool = True) -> Kind:
         """Donors alone would be too few for several treated clusters, and would be reused."""
         if self.study.design.clusters.n_treated == 1:
-            return self.of_donors(options)
-        return self.of_all_units(options, net_of_effect)
+            return "placebos", False
+        return "permutations", net_of_effect
+
+    def setting(self, kind: Kind) -> Setting:
+        (name, flag), panel = kind, self.study.panel
+        if name == "permutations":
+            return Setting.among_all(self._estimator, panel, self._stage(flag), flag)
+        stage = self._with_treated_donors() if flag else None
+        return Setting.among_donors(self._estimator, panel, stage)
+
+    def keep(self, key: Any, placebos: Placebos) -> None:
+        self.study.warn_of_refits(placebos.remarks)
+        self.known[key] = placebos
 
     def test(self, placebos: Placebos) -> AdaptiveTest:
         return AdaptiveTest.prepare(
@@ -91,10 +99,7 @@ class PlaceboCache:
             )
         return self._stage(False) if design.past_horizon.any() else Stage(design, design.outcomes)
 
-    def _run(self, key: Any, run: Callable[[], Placebos]) -> Placebos:
-        def run_and_warn() -> Placebos:
-            found = run()
-            self.study.warn_of_refits(found.remarks)
-            return found
-
-        return self.remember(key, run_and_warn)
+    def _placebos(self, kind: Kind, options: PlaceboOptions) -> Placebos:
+        if (key := (*kind, *options.key)) not in self.known:
+            self.keep(key, self.setting(kind).placebos(*options))
+        return self.known[key]
