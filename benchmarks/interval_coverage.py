@@ -174,10 +174,7 @@ def show(rows, *keys):
     groups = rows.groupby(list(keys), sort=False)
     rates = ["covers", "rejects", "power", "event time", "whole path", "before", "pre-trend"]
     table = (
-        groups[[name for name in [*rates, "flagged", "recovered"] if name in rows]]
-        .mean()
-        .astype(float)
-        * 100
+        groups[[name for name in [*rates, "flagged"] if name in rows]].mean().astype(float) * 100
     )
     if "width" in rows:
         table["width"] = groups["width"].median()

@@ -71,7 +71,6 @@ def planted_row(found, planted, null, size):
         "rejects": null.pvalue <= 0.05,
         "covers": found.interval[0] <= planted <= found.interval[1],
         "power": found.pvalue <= 0.05,
-        "recovered": found.att / planted,
         "width": np.ptp(found.interval) / size,
     }
 
@@ -128,6 +127,12 @@ def in_clusters(wide, t0, size, generator):
         choices = {"method": ["did", "sdid"], "lookback": [None, 6]}
         curve = study.model().specifications(**choices, **EFFORT)
         yield {"test": "joint", "states": count, "rejects": curve.pvalue <= 0.05}
+        one = Study(wide, {counties[0]: t0}, {}).given(cluster=state).model()
+        neighbours = state.index[state == state[counties[0]]].drop(counties[0])
+        curve = one.specifications(method="sdid", exclude={"none": [], "own state": neighbours})
+        yield {"test": "joint, with and without the state", "states": 1} | {
+            "rejects": curve.pvalue <= 0.05
+        }
         yield {"test": "paired", "states": count} | {
             "rejects": difference(res, study.fit("did"), **EFFORT).pvalue <= 0.05
         }

@@ -181,7 +181,7 @@ def _fit_periods(spec: Specification, last_start: int) -> Mask:
 def _weights(spec: Specification, treated: Ints, first_start: int) -> Floats:
     if spec.weights is None:
         return np.ones(len(treated))
-    weights, labels = spec.weights.before(first_start)[treated], spec.units[treated]
+    weights, labels = spec.weights.before(first_start, spec.treatment)[treated], spec.units[treated]
     if (weights <= 0).any():
         raise PanelSCError(
             f"weights= must be positive, and is not for {count_units(labels[weights <= 0])}."

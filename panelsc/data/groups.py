@@ -30,7 +30,7 @@ def read_groups(
     """The groups' labels in order, and each treated unit's place among them."""
     if isinstance(by, Mapping | pd.Series):
         values = _by_label(by, panel)
-    elif isinstance(by, str | tuple):
+    elif isinstance(by, str | tuple) and by:
         values = _by_term(by, panel, context)
     else:
         raise PanelSCError(
@@ -73,9 +73,10 @@ def _by_term(by: Any, panel: Panel, context: Mapping[str, Any]) -> pd.Series:
     name = _check_timing(request, cells[treated], labels is not None, panel)
     treatment = np.zeros_like(spec.treatment)
     treatment[treated] = spec.treatment[treated]
-    found = by_unit(request, cells, table, treatment, "by").before(design.roles.starts.min())[
-        treated
-    ]
+    by_period = by_unit(request, cells, table, treatment, "by", 0)
+    found = by_period.before(design.roles.starts.min(), treatment)[treated]
+    # A mean of equal numbers can differ from them by rounding, and would split their group.
+    found = np.array([one if one.is_integer() else float(f"{one:.13g}") for one in found.tolist()])
     if labels is None:
         return pd.Series(found, name=name)
     return labels.reindex(np.nan_to_num(found, nan=-1).astype(int)).rename(name)

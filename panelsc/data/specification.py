@@ -70,13 +70,21 @@ class Outcome(NamedTuple):
 
 
 class UnitWeights(NamedTuple):
-    """One column, or one for each period, to be aggregated over those before any treatment."""
+    """One column, or one for each period: to be aggregated over those before any treatment, or
+    over those that lie `lags` before each unit's own.
+    """
 
     values: Floats
     operator: str = "mean"
+    lags: tuple[int, ...] | None = None
 
-    def before(self, start: int) -> Floats:
-        return aggregate(self.values[:, :start], self.operator)
+    def before(self, first_start: int, treatment: Mask) -> Floats:
+        if self.lags is None:
+            return aggregate(self.values[:, :first_start], self.operator)
+        periods = treatment.argmax(axis=1)[:, None] - np.array(self.lags)
+        own = np.take_along_axis(self.values, np.maximum(periods, 0), axis=1)
+        own[(periods < 0).any(axis=1)] = np.nan
+        return aggregate(own, self.operator)
 
 
 class UnitClusters(NamedTuple):
@@ -147,8 +155,10 @@ class Specification:
 
     def with_weights_fixed(self, first_start: int) -> "Specification":
         """At what they are in a study whose first treatment begins then."""
-        weights = self.weights and UnitWeights(self.weights.before(first_start)[:, None])
-        return replace(self, weights=weights)
+        if self.weights is None:
+            return self
+        fixed = self.weights.before(first_start, self.treatment)[:, None]
+        return replace(self, weights=UnitWeights(fixed))
 
     def outcome_alone(self) -> "Specification":
         """What a formula with one outcome and no bar would give."""

@@ -12,6 +12,7 @@ from panelsc.data.formula.parser import parse_formula
 from panelsc.data.formula.terms import FormulaTerms
 from panelsc.data.formula.weights import weights_by_label, weights_by_term
 from panelsc.data.frames import with_fit_periods
+from panelsc.data.panel import Panel
 from panelsc.data.reading.arguments import TreatmentArguments
 from panelsc.data.reading.starts import StartReader
 from panelsc.data.reading.units import locate_units
@@ -25,8 +26,13 @@ _OPTIONS = ("horizon", "lookback", "index", "controls", "pool")
 _NARROW = "A choice can narrow the model's own units, and cannot add to them."
 
 
-def read_change(spec: Specification, name: str, value: Any, context: Mapping[str, Any]) -> Change:
+def read_change(panel: Panel, name: str, value: Any, context: Mapping[str, Any]) -> Change:
     """The value is read and checked here, once, however many specifications have it."""
+    spec = panel.specification
+    if name in ("donors", "exclude"):  # For these, a last cohort that only serves is untreated.
+        treatment = spec.treatment.copy()
+        treatment[panel.design.assignment.donors] = False
+        spec = replace(spec, treatment=treatment)
     if name in _OPTIONS:
         replace(spec.options, **{name: value})
         return lambda one: replace(one, options=replace(one.options, **{name: value}))
@@ -97,9 +103,8 @@ def _fit_periods(spec: Specification, periods: Any, context: Mapping[str, Any]) 
 def _weights(spec: Specification, weights: Any, context: Mapping[str, Any]) -> Change:
     if not isinstance(weights, str | tuple):
         return partial(replace, weights=weights_by_label(weights, spec.units, spec.units))
-    read = partial(weights_by_term, weights, table_of(spec, "weights="), context=context)
-    read(spec.treatment)
-    return lambda one: replace(one, weights=read(one.treatment))  # before() follows t0.
+    found = weights_by_term(weights, table_of(spec, "weights="), spec.treatment, context)
+    return partial(replace, weights=found)
 
 
 def _locate(spec: Specification, labels: list[Any], role: str) -> Ints:

@@ -49,7 +49,8 @@ class CurveTest:
     @property
     def pvalue(self) -> float:
         means = self.scores[:, np.unique(self.originals)].mean(axis=1)
-        return max(float(share_as_extreme(np.abs(means))), self.min_pvalue)
+        sizes = np.where(np.abs(means) > _ALIKE, np.abs(means), 0)  # Opposite outcomes can cancel.
+        return max(float(share_as_extreme(sizes)), self.min_pvalue)
 
     @property
     def adjusted_pvalues(self) -> Floats:

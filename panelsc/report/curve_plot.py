@@ -21,8 +21,12 @@ def plot_curve(
     measure: str | None,
     average: float | None,
     alpha: float,
+    can_reject: bool,
 ) -> Figure:
-    """Without a common `measure`, each estimate is drawn in its own standard errors."""
+    """Without a common `measure`, each estimate is drawn in its own standard errors.
+
+    Adjusted p-values are marked only if the placebos are enough to reach alpha.
+    """
     import matplotlib.pyplot as plt
 
     values = table[["att", "lower", "upper"]].div(1.0 if measure else table["se"], axis=0)
@@ -35,8 +39,10 @@ def plot_curve(
         2, sharex=True, figsize=size, height_ratios=heights, layout="constrained"
     )
     dot = float(np.clip(330 / len(order), 1.6, 5.5))
-    is_significant = table["adjusted_pvalue"].to_numpy()[order] <= alpha
+    is_significant = (table["adjusted_pvalue"].to_numpy()[order] <= alpha) | (not can_reject)
     _draw_estimates(new_axes(top), values.to_numpy()[order], is_significant, dot, alpha)
+    if not can_reject:
+        top.lines[-1].set_label("Estimate")
     if average is not None and measure:
         top.axhline(average, color=INK, linestyle="--", linewidth=0.9, label="Average")
     top.set_ylabel(literal(f"ATT on {measure}" if measure else "ATT, in standard errors"))

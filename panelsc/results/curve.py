@@ -22,7 +22,6 @@ from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.read_only import ReadOnlyDict
 from panelsc.results.base.shared_placebos import (
-    SharedPlacebos,
     check_same_assignment,
     share_placebos,
 )
@@ -93,16 +92,19 @@ class SpecificationCurve(TableDisplay):
             raise PanelSCError(f"No specification can be fitted. {next(iter(fits.values()))}")
         caches = {name: Results.cache_of(one) for name, one in results.items()}
         check_same_assignment({name: cache.study for name, cache in caches.items()})
-        shared = share_placebos(list(caches.values()), options)
-        contrasts = {cache: cache.test(runs).att for cache, runs in shared.placebos.items()}
+        shared = share_placebos(list(caches.values()), options, own_too=True)
+        contrasts = {cache: shared.test(cache).att for cache in shared.placebos}
         tested = {name: cache for name, cache in caches.items() if cache in contrasts}
         test = CurveTest.of([(contrasts[cache], shared.places[cache]) for cache in tested.values()])
         rows, remarks = zip(
-            *(_row(fit, shared, contrasts, alpha) for fit in fits.values()), strict=True
+            *(_row(fit, shared.failures, alpha, options) for fit in fits.values()), strict=True
         )
         numbers = pd.DataFrame(rows, choices.index, [*_NUMBERS, "failure"])
         is_tested = numbers["failure"].to_numpy() == ""
-        numbers.loc[is_tested, "adjusted_pvalue"] = test.adjusted_pvalues
+        # Another sample of placebos must not make a p-value smaller for being adjusted.
+        are_own = [shared.placebos[cache] is cache.usual(options) for cache in tested.values()]
+        floors = np.where(are_own, 0, numbers.loc[is_tested, "pvalue"])
+        numbers.loc[is_tested, "adjusted_pvalue"] = np.maximum(test.adjusted_pvalues, floors)
         studies = {name: cache.study for name, cache in tested.items()}
         average = _average(test, list(studies.values()))
         notes = [*note_on_curve(test, studies, average is not None, alpha), *shared.notes]
@@ -181,7 +183,8 @@ class SpecificationCurve(TableDisplay):
         choices = (
             self._stubs if len(self._table) <= _MOST_NAMES else self._table[list(self._choices)]
         )
-        return plot_curve(self._table, choices, self._measure, average, self.alpha)
+        can_reject = self.min_pvalue <= self.alpha
+        return plot_curve(self._table, choices, self._measure, average, self.alpha, can_reject)
 
     @property
     def _stubs(self) -> pd.DataFrame:
@@ -215,20 +218,21 @@ class SpecificationCurve(TableDisplay):
 
 def _row(
     fit: Results | str,
-    shared: SharedPlacebos,
-    contrasts: Mapping[PlaceboCache, Contrast],
+    failures: Mapping[PlaceboCache, str],
     alpha: float,
+    options: PlaceboOptions,
 ) -> tuple[dict[str, Any], list[str]]:
     """One specification's own numbers, and what is to be said of them."""
     if isinstance(fit, str):
         return {"failure": fit}, [f"No estimate. {fit}"]
     cache = Results.cache_of(fit)
-    row = {"att": fit.att, "pre_rmspe": fit.pre_rmspe, "failure": shared.failures.get(cache, "")}
+    row = {"att": fit.att, "pre_rmspe": fit.pre_rmspe, "failure": failures.get(cache, "")}
     notes = [*cache.study.warnings, *cache.study.panel.remarks.values()]
     if row["failure"]:
         return row, [*notes, f"No test. {row['failure']}"]
-    numbers, more = estimate_row(contrasts[cache], alpha)
-    more += placebo_notes(shared.placebos[cache], contrasts[cache]).values()
+    contrast = cache.test(placebos := cache.usual(options)).att
+    numbers, more = estimate_row(contrast, alpha)
+    more += placebo_notes(placebos, contrast).values()
     return row | numbers, notes + more
 
 

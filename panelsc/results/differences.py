@@ -10,8 +10,7 @@ from panelsc.arrays import Ints
 from panelsc.errors import PanelSCError, count_units, show_all, warn
 from panelsc.inference.differences import independent_limits, paired
 from panelsc.inference.intervals import Limits
-from panelsc.inference.placebos.adaptive import Contrast
-from panelsc.inference.placebos.runs import Placebos
+from panelsc.inference.placebos.adaptive import AdaptiveTest, Contrast
 from panelsc.options import check_alpha
 from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.analyses.apart import notes_on_groups
@@ -180,6 +179,11 @@ def _describe(study: FittedStudy) -> str:
 
 def _have_same_units(first: FittedStudy, second: FittedStudy) -> bool:
     own, other = set(first.panel.treated), set(second.panel.treated)
+    if alike := set(map(label, own - other)) & set(map(label, other - own)):
+        raise PanelSCError(
+            f"The treated unit {min(alike)} is a number in one study and text in the other. Give "
+            "both the same labels, so that their placebos can be paired."
+        )
     if own != other and own & other:
         raise PanelSCError(
             f"a and b share {count_units(sorted(own & other, key=str))} among their treated, and "
@@ -236,8 +240,8 @@ def _paired(
     runs = [shared.placebos[cache] for cache in caches]
     found = paired(
         *(
-            _contrast(cache, own, steps).of_placebos(shared.places[cache])
-            for cache, own, steps in zip(caches, runs, places, strict=True)
+            _contrast(shared.test(cache), steps).of_placebos(shared.places[cache])
+            for cache, steps in zip(caches, places, strict=True)
         )
     )
     found.of_numbers(np.array([-1])).check_alpha(alpha)
@@ -250,16 +254,15 @@ def _independent(
     caches: tuple[PlaceboCache, ...], places: list[Ints], alpha: float, options: PlaceboOptions
 ) -> Limits:
     runs = [cache.usual(options) for cache in caches]
-    first, second = map(_contrast, caches, runs, places)
+    first, second = map(_contrast, map(PlaceboCache.test, caches, runs), places)
     fewer = min(first, second, key=lambda one: one.counts[-1])
     notes = [text for one in runs for text in one.remarks.values()]
     notes += few_placebos_note(len(fewer.errors), fewer.counts[-1])
     return replace(independent_limits(first, second, alpha), remarks={text: text for text in notes})
 
 
-def _contrast(cache: PlaceboCache, placebos: Placebos, steps: Ints) -> Contrast:
+def _contrast(test: AdaptiveTest, steps: Ints) -> Contrast:
     """Some post steps, and then the ATT."""
-    test = cache.test(placebos)
     return Contrast.beside([test.after.of_numbers(steps), test.att])
 
 

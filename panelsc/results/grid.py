@@ -1,6 +1,7 @@
 """A grid of specifications: read the user's choices, and fit each combination."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -49,7 +50,7 @@ def fit_grid(panel: Panel, given: Mapping[str, Any], context: Mapping[str, Any])
             f"Give some choices, as in method=['classic', 'sdid']. These can vary: "
             f"{', '.join(CHOICES)}."
         )
-    read = {name: _read(spec, name, values, context) for name, values in given.items()}
+    read = {name: _read(panel, name, values, context) for name, values in given.items()}
     if (count := prod(map(len, read.values()))) > _MOST_SPECIFICATIONS:
         raise PanelSCError(
             f"The grid has {count:,} specifications, above the limit of {_MOST_SPECIFICATIONS:,}."
@@ -71,9 +72,7 @@ def fit_grid(panel: Panel, given: Mapping[str, Any], context: Mapping[str, Any])
     return Grid(choices.set_axis(names), dict(zip(names, _as_results(studies), strict=True)))
 
 
-def _read(
-    spec: Specification, name: str, values: Any, context: Mapping[str, Any]
-) -> dict[str, Any]:
+def _read(panel: Panel, name: str, values: Any, context: Mapping[str, Any]) -> dict[str, Any]:
     """One argument's choices by their labels, each as what applies it."""
     if name not in CHOICES:
         raise PanelSCError(
@@ -83,7 +82,9 @@ def _read(
     labelled = _label(name, values)
     if (
         name in ("donors", "weights")
-        and spec.units.isin(list(values if isinstance(values, Mapping) else ())).any()
+        and panel.specification.units.isin(
+            list(values if isinstance(values, Mapping) else ())
+        ).any()
     ):
         raise PanelSCError(
             f"The keys of {name}= label its choices, and these are units. For one choice by unit, "
@@ -92,7 +93,7 @@ def _read(
     if name == "method":
         return {text: make_estimator(value, {}) for text, value in labelled.items()}
     if name != "lags":
-        return {text: read_change(spec, name, value, context) for text, value in labelled.items()}
+        return {text: read_change(panel, name, value, context) for text, value in labelled.items()}
     for value in labelled.values():
         if value is not None:
             check_choice("lags", value, RULES)
@@ -166,10 +167,7 @@ def _as_results(studies: list[FittedStudy | str]) -> list[Results | str]:
     fitted = [study for study in studies if isinstance(study, FittedStudy)]
     for message in dict.fromkeys(text for study in fitted for text in study.warnings):
         warn(message)
-    sets = [frozenset(study.panel.treated) for study in fitted]
-    usual = max(
-        dict.fromkeys(sets), key=lambda one: (sets.count(one), len(one)), default=frozenset()
-    )
+    usual = _usual_treated(fitted)
     made: dict[Any, Results] = {}
 
     def results(study: FittedStudy | str) -> Results | str:
@@ -177,10 +175,23 @@ def _as_results(studies: list[FittedStudy | str]) -> list[Results | str]:
             return study
         if odd := usual ^ set(study.panel.treated):
             units = count_units(sorted(odd, key=str))
-            return f"incomplete='drop' leaves it other treated units than most have: {units}."
+            return f"incomplete='drop' leaves it other treated units than the rest: {units}."
         return made.setdefault(_identity(study), Results.of(study))
 
     return list(map(results, studies))
+
+
+def _usual_treated(studies: list[FittedStudy]) -> frozenset[Any]:
+    """The set that most of them have, or of two such the larger."""
+    counts = Counter(frozenset(study.panel.treated) for study in studies)
+    ranks = {units: (count, len(units)) for units, count in counts.items()}
+    best = [units for units, rank in ranks.items() if rank == max(ranks.values())]
+    if len(best) > 1:
+        raise PanelSCError(
+            "incomplete='drop' leaves the specifications different treated units. Leave out "
+            f"{count_units(sorted(best[0] ^ best[1], key=str))} with the model's exclude=."
+        )
+    return best[0] if best else frozenset()
 
 
 def _identity(study: FittedStudy) -> tuple[Any, ...]:

@@ -255,3 +255,20 @@ def test_the_groups_summary_and_plot_show_their_numbers():
     ax = groups.plot()
     assert ax.get_yticklabels()[1].get_text() == "west (2 units)"
     assert_allclose(ax.collections[0].get_segments()[1][:, 0], [west.lower, west.upper])
+
+
+def test_equal_numbers_are_one_group_whatever_their_blanks():
+    share = DATA["unit"].map({"u00": 0.1, "u01": 0.1, "u02": 0.1, "u03": 0.7})
+    data = DATA.assign(share=share.mask((DATA["year"] - 2000) < 3 * DATA["id"]))
+    for by in ("share", "mean(share)"):
+        table = staggered(data).subgroups(by, max_placebos=2).table
+        assert table["units"].to_dict() == {0.1: 3, 0.7: 1}
+
+
+def test_a_unit_spelt_as_a_number_and_as_text_is_not_two_units():
+    numbered = WIDE.set_axis(range(26), axis=1)
+    with pytest.raises(PanelSCError, match="number in one study and text"):
+        difference(
+            wide_model(numbered, treated=0).fit(),
+            wide_model(numbered.rename(columns=str), treated="0").fit(),
+        )

@@ -96,11 +96,10 @@ DESIGNS = {
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_every_study_gets_the_same_placebos_whatever_the_order_of_its_rows(design):
-    """Negating the outcome reverses the order of the rows, and so the default draw."""
+    """Negating the outcome reverses the rows, and so the default draw. Shared scores cancel."""
     fits = {sign: wide_model(sign * WIDE, **DESIGNS[design]).fit("did") for sign in (1, -1)}
     curve = specifications(fits, max_placebos=5)
-    assert curve.table["se"].tolist() == pytest.approx([curve.table["se"][1]] * 2)
-    assert curve.table["pvalue"].tolist() == pytest.approx([curve.table["pvalue"][1]] * 2)
+    assert curve.pvalue == 1
     reverse = specifications(dict(reversed(fits.items())), max_placebos=5)
     assert_frame_equal(reverse.table.loc[[1, -1]], curve.table)
 
@@ -326,3 +325,53 @@ def test_users_labels_stay_text():
     assert "<b>" not in summary.as_html() + curve._repr_html_()
     assert "'=A1" in summary.as_csv()
     curve.plot().canvas.draw()
+
+
+def test_weights_from_before_the_start_move_with_t0():
+    spec = {"treated": ["u00", "u01"], "weights": "before(I(x**2), 1)"}
+    curve = long_model(DATA, **spec).specifications(t0=[2016, 2010], max_placebos=2)
+    assert curve.table["att"].iloc[1] == pytest.approx(long_model(DATA, t0=2010, **spec).fit().att)
+
+
+def test_no_order_decides_which_treated_units_are_tested():
+    data = DATA.assign(
+        z=DATA["y"].mask(DATA["unit"] == "u01"), w=DATA["y"].mask(DATA["unit"] == "u02")
+    )
+    model = long_model(data, incomplete="drop", **STAGGERED)
+    with pytest.warns(PanelSCWarning), pytest.raises(PanelSCError, match="'u01', 'u02'"):
+        model.specifications(formula=["z ~ unit + year", "w ~ unit + year"])
+
+
+@pytest.mark.parametrize(
+    ("spec", "choice"),
+    [
+        (
+            {"cluster": {unit: at // 4 for at, unit in enumerate(WIDE)}},
+            {"exclude": ["u01", "u02", "u03"]},
+        ),
+        (STAGGERED, {"donors": ["u10", "u11", "u12"]}),
+    ],
+)
+def test_a_rows_own_numbers_do_not_depend_on_the_others(spec, choice):
+    ((name, value),) = choice.items()
+    model = wide_model(WIDE, **spec)
+    table = model.specifications(method="did", **{name: [None, value]}, max_placebos=30).table
+    for row, alone in zip(
+        table.itertuples(), (model, wide_model(WIDE, **spec, **choice)), strict=True
+    ):
+        own = alone.fit("did").conf_int(max_placebos=30)
+        assert (row.se, row.pvalue) == pytest.approx((own.se, own.pvalue))
+
+
+def test_a_last_cohort_that_only_serves_can_be_narrowed():
+    spec = {"treated": dict.fromkeys(WIDE, 2018) | {"u00": 2012}, "t0": None, "controls": "not_yet"}
+    with pytest.warns(PanelSCWarning, match="last cohort"):
+        curve = wide_model(WIDE, **spec).specifications(exclude=[None, "u02"])
+        assert curve.table["att"].iloc[1] == pytest.approx(
+            wide_model(WIDE, exclude="u02", **spec).fit().att
+        )
+
+
+def test_the_figure_marks_no_test_that_cannot_reject():
+    figure = wide_model(WIDE.iloc[:, :8]).specifications(lookback=[5, 6]).plot()
+    assert figure.legends[0].get_texts()[0].get_text() == "Estimate"

@@ -40,7 +40,9 @@ def weights_by_term(
 ) -> UnitWeights:
     """From a column that is constant within units, or from a term such as ``at(pop, 1990)``."""
     request = one_request(weights, "weights", table, context)
-    return by_unit(request, evaluate(request.term, table, context), table, treatment, "weights")
+    return by_unit(
+        request, evaluate(request.term, table, context), table, treatment, "weights", 1e-6
+    )
 
 
 def one_request(asked: Any, role: str, table: LongTable, context: Mapping[str, Any]) -> Request:
@@ -52,19 +54,16 @@ def one_request(asked: Any, role: str, table: LongTable, context: Mapping[str, A
 
 
 def by_unit(
-    request: Request, values: Floats, table: LongTable, treatment: Mask, role: str
+    request: Request, values: Floats, table: LongTable, treatment: Mask, role: str, slack: float
 ) -> UnitWeights:
-    """The request's window of `values`, which are units by periods."""
+    """The request's window of `values`, which are units by periods. A plain column may vary by
+    the share `slack` within a unit.
+    """
     term, starts = resolve_request(request, 0, table.periods), treatment.argmax(axis=1)
-    if term.lags is not None:
-        periods = starts[:, None] - np.array(term.lags)
-        own = np.take_along_axis(values, np.maximum(periods, 0), axis=1)
-        own[(periods < 0).any(axis=1)] = np.nan
-        return UnitWeights(aggregate(own, term.operator)[:, None])
     if term.window is None and term.is_aggregate:
-        return UnitWeights(values, term.operator)
+        return UnitWeights(values, term.operator, term.lags)
     highest, lowest = np.fmax.reduce(values, axis=1), np.fmin.reduce(values, axis=1)
-    varies = (starts > 0) & (highest - lowest > 1e-6 * np.abs(highest))
+    varies = (starts > 0) & (highest - lowest > slack * np.abs(highest))
     if term.window is None and varies.any():
         example = f"at({request.term.label}, {show(table.periods.labels[0])})"
         raise PanelSCError(

@@ -110,7 +110,8 @@ class _Parts(NamedTuple):
 class AdaptiveTest:
     """If `by_spread`, five or more treated clusters are scaled by how their effects differ.
 
-    `kept` marks the fits that will be compared, if not all are.
+    `kept` marks the fits that will be compared, if not all are. `n_players` is how many clusters
+    the placebos were drawn from, if not from all.
     """
 
     sets: Sets
@@ -118,6 +119,7 @@ class AdaptiveTest:
     is_net: bool
     by_spread: bool = False
     kept: Mask | None = None
+    n_players: int | None = None
 
     @classmethod
     def prepare(
@@ -175,7 +177,8 @@ class AdaptiveTest:
             scales = np.maximum(independent, self._as_one_unit(average, parts.shares, is_early))
             scales = np.where(scales > 0, scales, 1.0)
         if self.is_net:
-            scales[1:] *= _left_over(means[1:] / scales[1:], self.design.clusters.count)
+            count = self.n_players or self.design.clusters.count
+            scales[1:] *= _left_over(means[1:] / scales[1:], count)
         if not self.by_spread:
             return Contrast(means, scales, rounding, self._worth(parts))
         are_many = np.sum(parts.shares[0] > 0, axis=-1) >= ENOUGH_FOR_SPREAD

@@ -37,10 +37,18 @@ def draw_together(settings: Sequence[Setting], limit: int | None, seed: int) -> 
     ]
 
 
-def _order_by_data(setting: Setting) -> tuple[int, bytes]:
-    """So that the order in which users list their studies cannot move a number."""
+def _order_by_data(setting: Setting) -> tuple[int, int, bytes]:
+    """So that the order in which users list their studies cannot move a number.
+
+    Stand-ins are as small a share of their cluster as any study's treated units are of theirs.
+    """
     design = setting.panel.design
-    return len(design.units), design.outcomes.tobytes() + b"".join(design.role_kinds)
+    in_treated_clusters = int(np.sum(design.clusters.of_row >= design.clusters.n_untreated))
+    return (
+        -in_treated_clusters,
+        len(design.units),
+        design.outcomes.tobytes() + b"".join(design.role_kinds),
+    )
 
 
 def _places(lead: Setting, other: Setting) -> tuple[Ints, Ints]:

@@ -94,8 +94,8 @@ def note_on_curve(
         )
     if len(copies := np.flatnonzero(test.originals != np.arange(len(names)))):
         notes.append(
-            "These repeat an earlier specification, as lags= does under a method without "
-            f"predictors, and count once: {show_all(names[place] for place in copies)}."
+            "These are the same fit as an earlier specification, but for any change of units, "
+            f"and count once: {show_all(names[place] for place in copies)}."
         )
     if not has_average:
         notes.append(

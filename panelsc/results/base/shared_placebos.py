@@ -3,6 +3,7 @@
 import hashlib
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from panelsc.arrays import Ints
 from panelsc.errors import PanelSCError, count_units, show
 from panelsc.fitting.declarations import can_batch
+from panelsc.inference.placebos.adaptive import AdaptiveTest
 from panelsc.inference.placebos.runs import Placebos
 from panelsc.inference.placebos.settings import Draw, Setting
 from panelsc.inference.placebos.together import draw_together
@@ -26,13 +28,19 @@ _Job = tuple[Setting, Draw]
 class SharedPlacebos(NamedTuple):
     """By study: its `placebos`, and the `places` among them of those that all the studies have.
 
-    `failures` has the reason for each study without any. `notes` say what the sharing cost.
+    `failures` has the reason for each study without any. `notes` say what the sharing cost,
+    and `n_players` how many clusters it left to draw from, if it cost any.
     """
 
     placebos: dict[PlaceboCache, Placebos]
     places: dict[PlaceboCache, Ints]
     failures: dict[PlaceboCache, str]
     notes: list[str]
+    n_players: int | None
+
+    def test(self, cache: PlaceboCache) -> AdaptiveTest:
+        """Its contrasts have a row for each of the study's `placebos`."""
+        return replace(cache.test(self.placebos[cache]), n_players=self.n_players)
 
 
 def check_same_assignment(studies: Mapping[Any, FittedStudy]) -> None:
@@ -52,8 +60,12 @@ def check_same_assignment(studies: Mapping[Any, FittedStudy]) -> None:
             raise PanelSCError(f"{pair} have different clusters. Give both the same cluster=.")
 
 
-def share_placebos(caches: Sequence[PlaceboCache], options: PlaceboOptions) -> SharedPlacebos:
-    """A study keeps the placebos that it has by default, if the shared ones are among them."""
+def share_placebos(
+    caches: Sequence[PlaceboCache], options: PlaceboOptions, own_too: bool = False
+) -> SharedPlacebos:
+    """A study's default placebos serve, if the shared ones are among them. With `own_too` they
+    are run in any case.
+    """
     settings, failures = dict[PlaceboCache, Setting](), dict[PlaceboCache, str]()
     for cache in dict.fromkeys(caches):
         try:
@@ -62,21 +74,23 @@ def share_placebos(caches: Sequence[PlaceboCache], options: PlaceboOptions) -> S
             failures[cache] = str(error)
     if not settings:
         raise PanelSCError(next(iter(failures.values())))
-    keys, jobs, wanted = dict[PlaceboCache, Any](), dict[PlaceboCache, _Job](), {}
+    keys, jobs, wanted = dict[PlaceboCache, Any](), dict[tuple[PlaceboCache, Any], _Job](), {}
     draws = draw_together(list(settings.values()), *options.key)
     for (cache, setting), draw in zip(settings.items(), draws, strict=True):
         wanted[cache], own = _keys(setting, draw.casts), setting.draw(*options.key)
-        if set(wanted[cache]) <= set(_keys(setting, own.casts)):
-            keys[cache], draw = (*cache.usual_kind(), *options.key), own
-        else:
+        keys[cache] = *cache.usual_kind(), *options.key
+        is_among_own = set(wanted[cache]) <= set(_keys(setting, own.casts))
+        if is_among_own or own_too:
+            jobs[cache, keys[cache]] = setting, own
+        if not is_among_own:
             keys[cache] = "shared", hashlib.sha256(b"".join(wanted[cache])).digest()
-        if keys[cache] not in cache.known:
-            jobs[cache] = setting, draw
-    for cache, found in zip(jobs, _run(list(jobs.values()), options.n_jobs), strict=True):
+            jobs[cache, keys[cache]] = setting, draw
+    jobs = {(cache, key): job for (cache, key), job in jobs.items() if key not in cache.known}
+    for (cache, key), found in zip(jobs, _run(list(jobs.values()), options.n_jobs), strict=True):
         if isinstance(found, str):
             failures[cache] = found
         else:
-            cache.keep(keys[cache], found)
+            cache.keep(key, found)
     placebos = {cache: cache.known[keys[cache]] for cache in settings if cache not in failures}
     if not placebos:
         raise PanelSCError(next(iter(failures.values())))
@@ -87,20 +101,27 @@ def share_placebos(caches: Sequence[PlaceboCache], options: PlaceboOptions) -> S
     common = np.array(places)[:, (np.array(places) >= 0).all(axis=0)]
     if not common.size:
         raise PanelSCError("No placebo can be refitted in all of these studies.")
-    notes = _note_on_losses(
-        [settings[cache] for cache in placebos], len(places[0]), common.shape[1]
-    )
-    return SharedPlacebos(placebos, dict(zip(placebos, common, strict=True)), failures, notes)
+    lost, n_players = _losses(list(settings.values()))
+    notes = _note_on_losses(lost, len(places[0]), common.shape[1])
+    by_cache = dict(zip(placebos, common, strict=True))
+    return SharedPlacebos(placebos, by_cache, failures, notes, n_players if lost else None)
 
 
 def _keys(setting: Setting, casts: Sequence[Any]) -> list[bytes]:
     return [setting.casting.key(cast.stand_ins, cast.roles) for cast in casts]
 
 
-def _note_on_losses(settings: list[Setting], n_drawn: int, n_left: int) -> list[str]:
+def _losses(settings: list[Setting]) -> tuple[set[Any], int]:
+    """The units that can stand in for some studies and not for all, and the clusters left."""
     able = [set(one.panel.row_labels[one.able.any(axis=0)]) for one in settings]
+    common, panel = set.intersection(*able), settings[0].panel
+    clusters = panel.design.clusters.of_row[panel.row_labels.isin(common)]
+    return set.union(*able) - common, len(np.unique(clusters))
+
+
+def _note_on_losses(lost: set[Any], n_drawn: int, n_left: int) -> list[str]:
     notes = []
-    if lost := set.union(*able) - set.intersection(*able):
+    if lost:
         notes.append(
             f"The shared placebos lose {count_units(sorted(lost, key=str))}, which cannot stand in "
             "for the treated in every study."
