@@ -33,20 +33,25 @@ def run_tasks(
     label: str,
     threads: bool = False,
     seconds: float | None = None,
+    keep: Callable[[_Item, _Result], object] | None = None,
 ) -> list[_Result]:
     """``[task(item) for item in items]``. Tasks within tasks run serially and show no progress.
 
     With ``n_jobs=None`` the work is serial, unless a ``joblib.parallel_config`` says otherwise.
     `threads` says that the task runs mostly outside Python, and so needs no new processes.
     `seconds` is what one worker is expected to take over all the items, if that is known.
+    `keep` is handed each item and its result as they come, and then none is returned.
     """
     check_n_jobs(n_jobs)
+    results: list[_Result] = []
+    take, waiting = keep or (lambda _, result: results.append(result)), iter(items)
     if _depth.get():
         with _nested():
-            return [task(item) for item in items]
+            for item in items:
+                take(item, task(item))
+        return results
     n_jobs = None if n_jobs is None else int(n_jobs)
     workers = min(count_workers(n_jobs), max(len(items), 1))
-    results: list[_Result] = []
     with (
         show_progress(len(items), label, workers) as progress,
         _nested(progress),
@@ -59,7 +64,8 @@ def run_tasks(
         else:
             batches = (_time(task, [item]) for item in items)
         for batch, seconds in batches:
-            results += batch
+            for result in batch:
+                take(next(waiting), result)
             progress.record(len(batch), seconds)
     return results
 

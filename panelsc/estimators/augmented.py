@@ -116,7 +116,7 @@ class Augmented:
         levels = pool.outcomes[:, pool.known].mean(axis=1, keepdims=True) * self.fixed_effects
         solver = NearestPoints((pool.outcomes - levels)[:, pool.known], pool.n_fits)
         size = pool.room(pool.outcomes.size * 8)
-        return Batch(partial(self._refit, pool, levels, solver), size)
+        return Batch(partial(self._refit, pool, levels, solver), size, any_order=True)
 
     def _refit(
         self, pool: Pool, levels: Floats, solver: NearestPoints, absent: Ints, targets: Ints

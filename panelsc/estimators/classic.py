@@ -135,7 +135,7 @@ class Classic:
         solver = NearestPoints(pool.outcomes[:, pool.known], pool.n_fits)
         # Threads start at once, but ties are broken in Python, so long runs use processes.
         threads = solver.is_compiled and pool.n_fits <= 10_000
-        return Batch(partial(_refit, pool, solver), pool.room(len(pool.outcomes)), threads)
+        return Batch(partial(_refit, pool, solver), pool.room(len(pool.outcomes)), threads, True)
 
     def _fit_predictors(self, problem: Problem, predictors: Floats, notes: dict[str, str]) -> Fit:
         rule = self._rule(problem.predictor_names)

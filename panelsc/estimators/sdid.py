@@ -76,7 +76,7 @@ class SDID(DoubleDifference):
 
     def batch(self, pool: Pool) -> Batch:
         size = pool.room(len(pool.outcomes) + int(pool.known.sum()) ** 2) * len(pool.sizes)
-        return Batch(_Refits(pool, self.zeta), min(size, 64), threads=True)
+        return Batch(_Refits(pool, self.zeta), min(size, 64), threads=True, any_order=True)
 
     def _zeta(self, before: Floats, cells: int) -> float:
         changes = np.diff(before)

@@ -21,6 +21,8 @@ class Pool(NamedTuple):
         (the cohort's units,), their weights in a mean.
     n_fits
         How many units will be fitted in all, by which to judge what is worth preparing.
+    n_refits
+        How many refits this batch will be asked for, or 0 if that is not known.
     """
 
     outcomes: Floats
@@ -28,6 +30,7 @@ class Pool(NamedTuple):
     treated: Mask
     sizes: Floats
     n_fits: int
+    n_refits: int = 0
 
     def present(self, absent: Ints) -> Mask:
         """(refits, units): true for each refit's donors."""
@@ -46,14 +49,17 @@ class Batch(NamedTuple):
     Attributes
     ----------
     refit
-        Takes rows of the pool: those that are no donors, (refits, all treated units), and those
+        Takes rows of the pool: those that are no donors, (refits, any number), and those
         to fit, (refits, the cohort's units). Returns (refits, the cohort's units, periods).
     size
         The most refits to hand it at once.
     threads
         Whether it spends its time outside Python, so that threads can share the work.
+    any_order
+        Whether the order of the donors makes no difference to it.
     """
 
     refit: Callable[[Ints, Ints], Floats]
     size: int
     threads: bool = False
+    any_order: bool = False

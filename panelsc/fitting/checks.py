@@ -41,7 +41,9 @@ def screen(estimator: Estimator, panel: Panel) -> Panel:
     return panel
 
 
-def check(estimator: Estimator, panel: Panel, known: Sequence[Fault] = ()) -> None:
+def check(
+    estimator: Estimator, panel: Panel, known: Sequence[Fault] = (), covariates_vary: bool = False
+) -> None:
     """What every fit must pass, the real one and each refit. One error has the `known` too."""
     can, variables = estimator.capabilities, panel.design.variables
     if can.staggered and panel.design.roles.have_own_pools:
@@ -60,7 +62,7 @@ def check(estimator: Estimator, panel: Panel, known: Sequence[Fault] = ()) -> No
     _check_periods(panel)
     if can.predictors and variables.predictors:
         panel.check_predictors(lambda predictor: True)
-    elif has_covariates:
+    elif has_covariates and not covariates_vary:
         _check_covariates(estimator, panel)
 
 

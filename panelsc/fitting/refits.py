@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from types import MappingProxyType
 from typing import NamedTuple, TypeVar
 
 from panelsc.arrays import Floats
@@ -32,8 +33,10 @@ class Refits(NamedTuple):
     remarks: dict[str, str]
 
 
-def refit(estimator: Estimator, panel: Panel, keep_weights: bool = False) -> Refit:
-    found = fit_design(estimator, panel)
+def refit(
+    estimator: Estimator, panel: Panel, keep_weights: bool = False, covariates_vary: bool = False
+) -> Refit:
+    found = fit_design(estimator, panel, covariates_vary)
     weights = found.weights if keep_weights else None
     return Refit(found.counterfactual, found.gap_scale, found.warnings, weights)
 
@@ -44,14 +47,17 @@ def refit_each(
     label: str,
     n_jobs: int | None,
     need_all: bool = False,
+    made: Mapping[int, Refit] = MappingProxyType({}),
 ) -> Refits:
     """Run a task that calls `refit` for each item. `label` names the run, as in "Placebos".
 
     A study that `fit` would refuse is left out, with a remark; or with an error, if `need_all`
-    or if none is left.
+    or if none is left. `made` has the refits of any items that need no task.
     """
     what = f"{label.lower().removesuffix('s')} fits"
-    found = run_tasks(partial(_attempt, task), items, n_jobs, label)
+    waiting = [item for index, item in enumerate(items) if index not in made]
+    others = iter(run_tasks(partial(_attempt, task), waiting, n_jobs, label))
+    found = [made[index] if index in made else next(others) for index in range(len(items))]
     fits = {index: one for index, one in enumerate(found) if isinstance(one, Refit)}
     remarks = remark_on_warnings([fit.warnings for fit in fits.values()], what)
     if refusals := [one for one in found if isinstance(one, str)]:

@@ -31,8 +31,9 @@ class DesignFit(NamedTuple):
         return {code: text for fit in self.fits for code, text in fit.warnings.items()}
 
 
-def fit_design(estimator: Estimator, panel: Panel) -> DesignFit:
-    check(estimator, panel)
+def fit_design(estimator: Estimator, panel: Panel, covariates_vary: bool = False) -> DesignFit:
+    """`covariates_vary` says that the checks of their variation are known to pass."""
+    check(estimator, panel, covariates_vary=covariates_vary)
     design, can, fits = panel.design, estimator.capabilities, []
     estimator = with_shared_work(estimator, lambda: whole_problem(design, can))
     comparisons = tuple(make_comparisons(design, grouping(can)))
@@ -40,7 +41,7 @@ def fit_design(estimator: Estimator, panel: Panel) -> DesignFit:
         part = comparison.as_design(design)
         # A term can vary over all the units and not over these, and so can a period's holes.
         if part is not design and (design.variables.predictors or not design.roles.share_donors):
-            check(estimator, panel.with_design(part))
+            check(estimator, panel.with_design(part), covariates_vary=covariates_vary)
         fits.append(fit_comparison(estimator, part))
     return _join(can, design, comparisons, tuple(fits))
 

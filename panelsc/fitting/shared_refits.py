@@ -1,105 +1,227 @@
 """Placebo refits that share their work, for the estimators and comparisons that allow it."""
 
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from panelsc.arrays import Floats, Ints, read_only
+from panelsc.arrays import Floats, Ints, Mask, group_rows, read_only
 from panelsc.errors import PanelSCError
 from panelsc.fitting.batch import Batch, Pool
 from panelsc.fitting.declarations import batch, can_batch, grouping
-from panelsc.fitting.protocol import Estimator
+from panelsc.fitting.protocol import Capabilities, Estimator
 from panelsc.parallel import run_tasks
 from panelsc.progress import PLACEBOS
-from panelsc.study.comparisons import Comparison, cohort_comparisons
+from panelsc.study.comparisons import cohort_comparisons
 from panelsc.study.design import Design
+from panelsc.study.roles import Cast
+
+
+class _Part(NamedTuple):
+    """One comparison of one cast: which stand-ins it fits, and which serve those as donors."""
+
+    cast: int
+    targets: Ints
+    serving: Ints
+
+
+class _Kind(NamedTuple):
+    """Comparisons that one batch can do. Their targets have `role`'s cells, pool and base."""
+
+    role: int
+    n_periods: int
+    sizes: Floats
+    parts: list[_Part]
 
 
 def refit_together(
-    estimator: Estimator, design: Design, rows: Ints, ways: list[Ints], n_jobs: int | None
-) -> Floats | None:
-    """(ways, treated units, periods): the counterfactuals when each way's rows are the treated
-    units, and the other `rows` their donors. None if they must be refitted one by one.
+    estimator: Estimator,
+    design: Design,
+    rows: Ints,
+    casts: Sequence[Cast],
+    blanks: Mask,
+    n_jobs: int | None,
+) -> dict[int, Floats]:
+    """By cast, (stand-ins, periods): the counterfactuals when the other `rows` are their donors.
+
+    A stand-in is not fitted on its role's `blanks`. A cast that is left out must be refitted alone.
     """
-    if not (can_batch(estimator) and _is_plain(estimator, design, rows)):
-        return None
-    # A batch takes a cohort's units at once, whether or not `fit` does.
-    comparisons = cohort_comparisons(design, grouping(estimator.capabilities))
-    if not all(_can_share(estimator, design, one) for one in comparisons):
-        return None
-    places = np.empty(len(design.units), dtype=np.intp)
-    places[rows] = np.arange(len(rows))
-    batches = _Batches(estimator, design, comparisons, rows, places[np.array(ways)])
-    try:
-        first = batches.prepare(0)
-        tasks = [
-            (index, slice(start, start + first.size))
-            for index in range(len(comparisons))
-            for start in range(0, len(ways), first.size)
-        ]
-        parts = run_tasks(batches.refit, tasks, n_jobs, PLACEBOS, threads=first.threads)
-    except PanelSCError:
-        # The other route says which refits are refused, and keeps the rest.
-        return None
-    found = np.full((len(ways), *design.treated.shape), np.nan)
-    for (index, some), part in zip(tasks, parts, strict=True):
-        found[some, comparisons[index].targets, : comparisons[index].n_periods] = part
-    return found if all(np.isfinite(part).all() for part in parts) else None
+    if not (can_batch(estimator) and _is_plain(estimator.capabilities, design)):
+        return {}
+    kinds, shared = _sort_comparisons(estimator.capabilities, design, casts, blanks)
+    batches = _Batches(estimator, design, rows, casts, blanks, kinds)
+    if not kinds or (first := batches.prepare(0)) is None:
+        return {}
+    found = {at: np.full((len(casts[at].roles), len(design.periods)), np.nan) for at in shared}
+    tasks = [
+        (index, slice(start, start + first.size))
+        for index, kind in enumerate(kinds)
+        for start in range(0, len(kind.parts), first.size)
+    ]
+
+    def keep(task: tuple[int, slice], made: list[Floats | None]) -> None:
+        for part, paths in zip(kinds[task[0]].parts[task[1]], made, strict=True):
+            if paths is None:
+                found.pop(part.cast, None)
+            elif part.cast in found:
+                found[part.cast][part.targets, : paths.shape[1]] = paths
+
+    run_tasks(batches.refit, tasks, n_jobs, PLACEBOS, threads=first.threads, keep=keep)
+    return found
 
 
-def _is_plain(estimator: Estimator, design: Design, rows: Ints) -> bool:
-    """Whether a Pool, which holds one complete outcome, is all that a fit would be shown."""
-    can, variables = estimator.capabilities, design.variables
+def _is_plain(can: Capabilities, design: Design) -> bool:
+    """Whether a Pool, which holds one outcome, is all that a fit would be shown."""
+    variables = design.variables
     return bool(
         not (variables.predictors and (can.predictors or can.covariates))
         and variables.n_outcomes == 1
         and (can.pools or not design.roles.pooled)
-        and len(rows) > len(design.roles)
-        and not np.isnan(design.outcomes[rows]).any()
-        and design.has_base[:, rows].all()
+        and not can.staggered
     )
 
 
-def _can_share(estimator: Estimator, design: Design, comparison: Comparison) -> bool:
-    """Whether its targets have the same cells, and every untreated row serves them."""
-    cells = comparison.targets, slice(comparison.n_periods)
-    fit, treated = design.fit_cells[cells], design.treated[cells]
+def _sort_comparisons(
+    can: Capabilities, design: Design, casts: Sequence[Cast], blanks: Mask
+) -> tuple[list[_Kind], list[int]]:
+    """The kinds, and the casts that have no comparison outside them."""
+    by_roles: dict[bytes, list[int]] = {}
+    for at, cast in enumerate(casts):
+        by_roles.setdefault(cast.roles.tobytes(), []).append(at)
+    kinds, shared = dict[tuple[bytes, ...], _Kind](), list[int]()
+    for alike in by_roles.values():
+        played = casts[alike[0]].roles
+        study = design.with_rows(np.append(np.arange(design.n_donors), design.n_donors + played))
+        # A batch takes a cohort's units at once, whether or not `fit` does.
+        comparisons = cohort_comparisons(study, grouping(can))
+        starts, served_from = study.roles.starts, study.roles.served_from
+        serving = [np.flatnonzero(starts >= served_from[one.targets[0]]) for one in comparisons]
+        if not all(
+            _can_share(can, design, played[one.targets], one.n_periods, blanks)
+            and not blanks[played[others]].any()
+            for one, others in zip(comparisons, serving, strict=True)
+        ):
+            continue
+        shared += alike
+        for (targets, _, n_periods), others in zip(comparisons, serving, strict=True):
+            role, sizes = int(played[targets[0]]), study.roles.weights[targets]
+            marks = [starts[targets[0]], study.roles.pool_of[targets[0]], n_periods]
+            sizes = sizes / sizes.mean() if np.ptp(sizes) else np.ones(len(sizes))
+            arrays = np.array(marks), design.fit_cells[role], blanks[role], sizes
+            key = tuple(one.tobytes() for one in arrays)
+            kind = kinds.setdefault(key, _Kind(role, n_periods, sizes, []))
+            kind.parts.extend(_Part(at, targets, others) for at in alike)
+    return list(kinds.values()), sorted(shared)
+
+
+def _can_share(can: Capabilities, design: Design, roles: Ints, end: int, blanks: Mask) -> bool:
+    """Whether those roles have the same cells, and a treatment that lasts."""
+    cells = roles, slice(end)
+    known, treated = (design.fit_cells & ~blanks)[cells], design.treated[cells]
     return bool(
-        design.in_pool(comparison.targets[0]).all()
-        and len(design.donors_of(comparison.targets[0])) == design.n_donors
-        and (treated == design.after_start[cells]).all()
+        (treated == design.after_start[cells]).all()
         and (treated == treated[0]).all()
-        and (estimator.capabilities.ignored_periods or (fit | treated).all())
+        and (known == known[0]).all()
+        and (can.ignored_periods or (known | treated).all())
     )
+
+
+class _Prepared(NamedTuple):
+    """`places` has each row's place in the pool, or -1. No fit reads its `holes`."""
+
+    batch: Batch
+    places: Ints
+    holes: Mask
 
 
 class _Batches:
-    """Only the latest comparison's batch is kept, so memory does not grow with their number."""
+    """Only the latest kind's batch is kept, so memory does not grow with their number."""
 
     def __init__(
         self,
         estimator: Estimator,
         design: Design,
-        comparisons: list[Comparison],
         rows: Ints,
-        ways: Ints,
+        casts: Sequence[Cast],
+        blanks: Mask,
+        kinds: list[_Kind],
     ) -> None:
-        self._estimator, self._comparisons, self._ways = estimator, comparisons, ways
-        self._design, self._rows = design, rows
-        self._fit = design.fit_cells
-        self._treated = design.treated
-        self._weights = design.unit_weights
-        self._latest: tuple[int, Batch] | None = None
+        self._estimator, self._design, self._rows = estimator, design, rows
+        self._casts, self._known, self._kinds = casts, design.fit_cells & ~blanks, kinds
+        self._n_fits = sum(len(kind.parts) * len(kind.sizes) for kind in kinds)
+        self._latest: tuple[int, _Prepared | None] = -1, None
 
-    def prepare(self, index: int) -> Batch:
-        if (latest := self._latest) is None or latest[0] != index:
-            targets, _, end = self._comparisons[index]
-            cells = self._fit[targets[0], :end], self._treated[targets[0], :end]
-            outcomes = read_only(self._design.indexed(targets[0]).outcomes[self._rows])
-            pool = Pool(outcomes[:, :end], *cells, self._weights[targets], self._ways.size)
-            if (found := batch(self._estimator, pool)) is None:
-                raise PanelSCError("The estimator does not share these refits.")
-            self._latest = latest = index, found
+    def prepare(self, index: int) -> Batch | None:
+        prepared = self._prepared(index)
+        return None if prepared is None else prepared.batch
+
+    def refit(self, task: tuple[int, slice]) -> list[Floats | None]:
+        """Each part's counterfactuals, or None where they cannot be had this way."""
+        parts, prepared = self._kinds[task[0]].parts[task[1]], self._prepared(task[0])
+        found: list[Floats | None] = [None] * len(parts)
+        if prepared is None:
+            return found
+        absent = [self._absent(part, prepared.places) for part in parts]
+        targets = np.array([self._casts[part.cast].stand_ins[part.targets] for part in parts])
+        for (count,), alike in group_rows(np.array([[len(one)] for one in absent])):
+            if count < len(prepared.holes):
+                rows = np.array([absent[at] for at in alike]), prepared.places[targets[alike]]
+                for at, paths in zip(alike, _refit(prepared, *rows), strict=True):
+                    found[at] = paths
+        return found
+
+    def _absent(self, part: _Part, places: Ints) -> Ints:
+        cast = self._casts[part.cast]
+        rows = cast.absent
+        if len(part.serving):
+            rows = rows[~np.isin(rows, cast.stand_ins[part.serving])]
+        return places[rows][places[rows] >= 0]
+
+    def _prepared(self, index: int) -> _Prepared | None:
+        if (latest := self._latest)[0] != index:
+            self._latest = latest = index, self._prepare(self._kinds[index])
         return latest[1]
 
-    def refit(self, task: tuple[int, slice]) -> Floats:
-        index, ways = task[0], self._ways[task[1]]
-        return self.prepare(index).refit(ways, ways[:, self._comparisons[index].targets])
+    def _prepare(self, kind: _Kind) -> _Prepared | None:
+        design, (role, end, sizes, parts) = self._design, kind
+        rows = self._rows[(design.in_pool(role) & design.has_base[role])[self._rows]]
+        outcomes = design.indexed(role).outcomes[rows, :end]
+        known, treated, holes = (
+            self._known[role, :end],
+            design.treated[role, :end],
+            np.isnan(outcomes),
+        )
+        # A method that takes holes would fill them, from donors that differ by placebo.
+        matter = known | treated | self._estimator.capabilities.holes
+        if holes[:, matter].any() or len(rows) <= len(sizes):
+            return None
+        outcomes = read_only(np.where(holes, 0, outcomes) if holes.any() else outcomes)
+        try:
+            found = batch(
+                self._estimator, Pool(outcomes, known, treated, sizes, self._n_fits, len(parts))
+            )
+        except PanelSCError:
+            return None
+        # Stand-ins that serve come after the other donors, and a pool has one order.
+        if found is None or not (found.any_order or all(not len(one.serving) for one in parts)):
+            return None
+        places = np.full(len(design.units), -1)
+        places[rows] = np.arange(len(rows))
+        return _Prepared(found, places, holes)
+
+
+def _refit(prepared: _Prepared, absent: Ints, targets: Ints) -> Iterator[Floats | None]:
+    """A refit that is refused takes no other with it."""
+    try:
+        found = prepared.batch.refit(absent, targets)
+    except PanelSCError:
+        for at in range(len(absent)):
+            yield from _refit(prepared, absent[[at]], targets[[at]]) if len(absent) > 1 else [None]
+        return
+    are_finite = [np.isfinite(paths).all() for paths in found]
+    if prepared.holes.any():  # As in any fit, a period has no gap if a donor lacks it.
+        lacking = prepared.holes.sum(axis=0) > prepared.holes[absent].sum(axis=1)
+        found = np.where(lacking[:, None], np.nan, found)
+    yield from (
+        paths if is_finite else None for paths, is_finite in zip(found, are_finite, strict=True)
+    )

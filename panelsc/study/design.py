@@ -56,9 +56,9 @@ class Design:
         values = [self.read(term.variable) for term in self.variables.bare]
         return read_only(np.reshape(values, (len(values), *self.outcomes.shape)))
 
-    @property
+    @cached_property
     def lacks_covariate(self) -> Mask:
-        return any_along(np.isnan(self.covariate_values), 0)
+        return read_only(any_along(np.isnan(self.covariate_values), 0))
 
     @property
     def donors(self) -> Floats:

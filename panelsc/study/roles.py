@@ -106,3 +106,11 @@ class Assignment(NamedTuple):
 
     donors: Ints
     treated: Ints
+
+
+class Cast(NamedTuple):
+    """The rows that play treated units, the role of each, and all the rows that are no donors."""
+
+    stand_ins: Ints
+    roles: Ints
+    absent: Ints

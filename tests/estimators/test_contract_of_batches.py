@@ -37,6 +37,15 @@ def with_ties():
     )
 
 
+def with_hole(unit, year, value=np.nan):
+    wide = WIDE.copy()
+    wide.loc[year, unit] = value
+    return wide
+
+
+WIDE, WEIGHTS = factor_panel(noise=0.3), {"u00": 1, "u01": 3, "u02": 2}
+STAGGERED = {"treated": {"u00": 2012, "u01": 2012, "u02": 2016}, "t0": None}
+POOLS = {"u00": WIDE.columns[3:9], "u01": WIDE.columns[3:9], "u02": WIDE.columns[6:]}
 STUDIES = {
     "one": lambda: wide_model(factor_panel(noise=0.3)),
     "ties": lambda: wide_model(with_ties()),
@@ -52,7 +61,20 @@ STUDIES = {
         factor_panel(noise=0.3), treated={"u00": 2012, "u02": 2017}, t0=None, horizon=2
     ),
     "some periods": lambda: wide_model(factor_panel(noise=0.3), fit_periods=range(2003, 2014)),
+    "not yet treated": lambda: wide_model(WIDE, controls="not_yet", horizon=2, **STAGGERED),
+    "own pools": lambda: wide_model(WIDE, donors=POOLS, **STAGGERED),
+    "unequal clusters": lambda: wide_model(
+        WIDE, cluster=dict(zip(WIDE, "aabacccdeefff", strict=True)), weights=WEIGHTS, **STAGGERED
+    ),
+    "an index": lambda: wide_model(with_hole("u02", 2011, 0.0), index=-1, **STAGGERED),
+    "an unread hole": lambda: wide_model(with_hole("u05", 2001), lookback=8, **STAGGERED),
+    "a treated unit's hole": lambda: wide_model(
+        with_hole("u00", 2013), fit_periods=range(2000, 2013)
+    ),
 }
+# robust would learn from periods that it must ignore. It and auto fill holes, and judge by order.
+ONE_BY_ONE = {"auto": {"not yet treated", "an unread hole"}}
+ONE_BY_ONE["robust"] = ONE_BY_ONE["auto"] | {"some periods", "a treated unit's hole"}
 
 
 @pytest.fixture(params=["plain", "as for large studies"])
@@ -77,8 +99,8 @@ def test_shared_refits_equal_those_made_one_by_one(method, options, study, solve
         )
 
     shared = gaps(lambda *given: taken.append(route(*given)) or taken[-1])
-    assert taken[0] is not None or (method, study) == ("robust", "some periods")
-    alone = gaps(lambda *given: None)
+    assert bool(taken[0]) == (study not in ONE_BY_ONE.get(method, ()))
+    alone = gaps(lambda *given: {})
     sizes = np.maximum(alone.abs().max(), 1)
     assert_allclose(shared / sizes, alone / sizes, atol=1e-8, rtol=0)
 

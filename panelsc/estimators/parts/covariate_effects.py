@@ -43,8 +43,24 @@ def project(problem: Problem, donors_only: bool = False) -> Floats:
     assert problem.covariates is not None
     matrix = problem.donors if donors_only else problem.matrix
     seen, values = ~np.isnan(matrix) & problem.used, problem.covariates[:, : len(matrix)]
+    rest = _net(values, seen, TWO_WAY)
+    gram = rest @ rest.T
+    sizes = np.sqrt(gram.diagonal())
+    # The normal equations are several times quicker, and as good if no covariate nears the others.
+    if (sizes > 1e-6 * np.linalg.norm(values, axis=(1, 2))).all():
+        correlations = gram / np.outer(sizes, sizes)
+        if np.linalg.eigvalsh(correlations)[0] > 1e-2:
+            moments = rest @ np.where(seen, matrix, 0).ravel()
+            return np.linalg.solve(correlations, moments / sizes) / sizes
     columns, triangle = _within(values, problem.covariate_names, seen, TWO_WAY)
     return solve_triangular(triangle, matrix[seen] @ columns)
+
+
+def _net(values: Floats, seen: Mask, effects: Effects) -> Floats:
+    """A row for each covariate: what the effects leave of it, and zero where it is not seen."""
+    rest = values - effects.fit(values, seen)
+    rest[:, ~seen] = 0
+    return rest.reshape(len(values), -1)
 
 
 def _within(

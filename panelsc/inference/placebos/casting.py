@@ -5,20 +5,12 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from panelsc.arrays import Floats, Ints, Mask, any_along
 from panelsc.study.design import Design
-
-
-class Cast(NamedTuple):
-    """The rows that play treated units, the role of each, and all the rows that are no donors."""
-
-    stand_ins: Ints
-    roles: Ints
-    absent: Ints
+from panelsc.study.roles import Cast
 
 
 @dataclass(frozen=True, eq=False)

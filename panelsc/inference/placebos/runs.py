@@ -7,15 +7,17 @@ import numpy as np
 
 from panelsc.arrays import Floats, Ints, Mask
 from panelsc.data.panel import Panel
+from panelsc.fitting.covariate_spread import CovariateSpread
 from panelsc.fitting.protocol import Estimator
-from panelsc.fitting.refits import Refit, Refits, refit, refit_each
+from panelsc.fitting.refits import Refit, refit, refit_each
 from panelsc.fitting.shared_refits import refit_together
-from panelsc.inference.placebos.casting import Cast, by_role, play_once
+from panelsc.inference.placebos.casting import by_role, play_once
 from panelsc.inference.placebos.untreated import Stage
 from panelsc.progress import PLACEBOS
 from panelsc.study.averages import Timeline
 from panelsc.study.design import Design
 from panelsc.study.effects import Effects, measure, summarise
+from panelsc.study.roles import Cast
 
 # Remarks that need no warning.
 SPARSE, SHUFFLED = "sparse_donors", "shuffled"
@@ -63,23 +65,25 @@ def run_casts(
     n_jobs: int | None,
 ) -> tuple[list[PlaceboRun], dict[str, str]]:
     """Each cast's donors are the rest of the `pool`."""
-    design, blanks, shared = panel.design, holes & panel.design.fit_cells, None
-    count = len(design.roles)
-    is_plain = all(len(cast.absent) == count for cast in casts) and not blanks.any()
-    if is_plain and play_once([cast.roles for cast in casts], count):
-        ways = [cast.stand_ins for cast in casts]
-        shared = refit_together(estimator, stage.design, pool, ways, n_jobs)
-    if shared is not None:
-        fits, remarks = Refits({at: Refit(one, None, {}) for at, one in enumerate(shared)}, {})
-    else:
-        task = partial(_refit_placebo, estimator, panel.with_design(stage.design), pool, blanks)
-        fits, remarks = refit_each(task, casts, PLACEBOS, n_jobs)
-    made = [casts[index] for index in fits]
-    return _judge(design, stage, made, list(fits.values())), remarks
+    design, blanks = panel.design, holes & panel.design.fit_cells
+    shared = refit_together(estimator, stage.design, pool, casts, blanks, n_jobs)
+    fits, remarks = {at: Refit(one, None, {}) for at, one in shared.items()}, dict[str, str]()
+    if len(fits) < len(casts):
+        spread = CovariateSpread.of(estimator.capabilities, stage.design, pool)
+        task = partial(
+            _refit_placebo, estimator, panel.with_design(stage.design), pool, blanks, spread
+        )
+        fits, remarks = refit_each(task, casts, PLACEBOS, n_jobs, made=fits)
+    return _judge(design, stage, [casts[at] for at in fits], list(fits.values())), remarks
 
 
 def _refit_placebo(
-    estimator: Estimator, panel: Panel, pool: Ints, blanks: Mask, cast: Cast
+    estimator: Estimator,
+    panel: Panel,
+    pool: Ints,
+    blanks: Mask,
+    spread: CovariateSpread,
+    cast: Cast,
 ) -> Refit:
     """A stand-in forecasts from as far as the real unit must, so it gets that unit's holes."""
     is_free = np.ones(len(panel.design.units), dtype=bool)
@@ -89,7 +93,7 @@ def _refit_placebo(
         outcomes = design.outcomes.copy()
         outcomes[design.n_donors :][blanks[cast.roles]] = np.nan
         design = design.with_outcomes(outcomes)
-    return refit(estimator, panel.with_design(design))
+    return refit(estimator, panel.with_design(design), covariates_vary=spread.outlasts(cast.absent))
 
 
 def _judge(design: Design, stage: Stage, casts: list[Cast], fits: list[Refit]) -> list[PlaceboRun]:

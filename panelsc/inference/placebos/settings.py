@@ -12,10 +12,11 @@ from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
 from panelsc.fitting.protocol import Estimator
 from panelsc.inference.placebos.assignments import Drawn, choose_assignments, other_assignments
-from panelsc.inference.placebos.casting import Cast, Casting, cluster_kinds
+from panelsc.inference.placebos.casting import Casting, cluster_kinds
 from panelsc.inference.placebos.runs import SHUFFLED, SPARSE, Placebos, run_casts
 from panelsc.inference.placebos.untreated import Stage
 from panelsc.study.design import Design
+from panelsc.study.roles import Cast
 
 _SHUFFLED = (
     "A treated cluster's units differ in treatment, weight or holes, so each placebo deals those "

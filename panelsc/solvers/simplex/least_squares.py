@@ -1,5 +1,7 @@
 """Exact least squares over weights that are non-negative and sum to one."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +13,10 @@ from panelsc.errors import PanelSCError
 
 _ZERO = 1e-11
 _NEWTON_STEPS = 200
+_MANY_CELLS, _ENTERING, _MAX_ROUNDS = 10_000, 64, 50
 _CLOSE_ENOUGH = 1e-9
 _STIFFNESS, _MAX_PENALISED = 1e12, 5000
+_Solver = Callable[[Floats, Floats], Floats]
 
 
 class SimplexSolution(NamedTuple):
@@ -55,7 +59,10 @@ def _minimise(columns: Floats, target: Floats) -> tuple[Floats, Floats, Floats]:
     offsets /= scale
     lengths = lengths / scale + 1e-3
     # Some SciPy versions' nnls stops short without saying so, so every answer is checked.
-    for solve, tolerance in ((_nnls, _ZERO / 10), (_bvls, _CLOSE_ENOUGH)):
+    solvers: list[tuple[_Solver, float]] = [(_nnls, _ZERO / 10), (_bvls, _CLOSE_ENOUGH)]
+    if len(lengths) > 4 * _ENTERING and system.size > _MANY_CELLS:
+        solvers.insert(0, (partial(_by_working_sets, lengths), _ZERO / 10))
+    for solve, tolerance in solvers:
         weights = solve(system, right)
         weights /= weights.sum()
         residual = offsets @ weights
@@ -63,6 +70,21 @@ def _minimise(columns: Floats, target: Floats) -> tuple[Floats, Floats, Floats]:
         if slack.min() > -tolerance:
             return offsets, weights, slack
     raise PanelSCError("The solver for the donor weights did not reach the optimum.")
+
+
+def _by_working_sets(lengths: Floats, system: Floats, right: Floats) -> Floats:
+    """Few columns get weight, so solve over those and the ones that would help most, in turn."""
+    chosen, weights = np.argpartition(lengths, _ENTERING)[:_ENTERING], np.zeros(len(lengths))
+    for _ in range(_MAX_ROUNDS):
+        weights[:] = 0
+        weights[chosen] = _nnls(block := system[:, chosen], right)
+        slopes = (block @ weights[chosen] - right) @ system / lengths
+        slopes[chosen] = 0
+        entering = np.argpartition(slopes, _ENTERING)[:_ENTERING]
+        if not len(entering := entering[slopes[entering] < -_ZERO / 100 * (lengths @ weights)]):
+            break
+        chosen = np.append(np.flatnonzero(weights), entering)
+    return weights
 
 
 def _typical(lengths: Floats) -> float:
