@@ -13,7 +13,7 @@ from panelsc.fitting.batch import Batch, Pool
 from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem, tuning_donors
 from panelsc.options import as_list, check_choice
 from panelsc.solvers.low_rank.filling import fill_holes
-from panelsc.solvers.low_rank.time_aware import Task
+from panelsc.solvers.low_rank.time_aware import MOST_PERIODS, Task
 from panelsc.solvers.simplex.least_squares import simplex_least_squares
 
 MEMBERS = (*ELLIPSOIDS, "classic")
@@ -55,6 +55,12 @@ class Auto:
         object.__setattr__(self, "members", members)
 
     def fit(self, problem: Problem) -> Fit:
+        periods = problem.donors.shape[1]
+        if periods > MOST_PERIODS and set(self.members) - {"eopr", "classic"}:
+            raise PanelSCError(
+                f"'auto' takes up to {MOST_PERIODS:,} periods, and this study has {periods:,}. "
+                "Aggregate them, drop the early rows, or give members=['eopr', 'classic']."
+            )
         post, holes, tuning = problem.treated[0], np.isnan(problem.donors), {}
         donors = problem.donors
         if holes.any():

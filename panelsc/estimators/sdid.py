@@ -1,7 +1,7 @@
 """Synthetic difference in differences."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -63,10 +63,9 @@ class SDID(DoubleDifference):
     def fit(self, problem: Problem) -> Fit:
         known, cells = problem.known, int(problem.treated.sum())
         # R takes the penalty from the raw outcomes when it chooses coefficients with the weights.
-        zeta = self._zeta(problem.donors[:, known], cells)
-        net = self.net_of_covariates(problem, partial(_weigh, zeta))
-        if problem.covariates is not None and self.covariates != "joint":
-            zeta = self._zeta(net.parts[0], cells)
+        raw = cache(lambda: self._zeta(problem.donors[:, known], cells))
+        net = self.net_of_covariates(problem, lambda *parts: _weigh(raw(), *parts))
+        zeta = raw() if self.covariates == "joint" else self._zeta(net.parts[0], cells)
         weights, times = _weigh(zeta, *net.parts)
         time_weights = np.zeros(len(known) - problem.treated[0].sum())
         time_weights[known[: len(time_weights)]] = times

@@ -53,11 +53,15 @@ class Design:
     @cached_property
     def covariate_values(self) -> Floats:
         """(bare terms, rows, periods)."""
-        values = [self.read(term.variable) for term in self.variables.bare]
-        return read_only(np.reshape(values, (len(values), *self.outcomes.shape)))
+        values = np.empty((len(self.variables.bare), len(self.units), len(self.periods)))
+        for layer, term in zip(values, self.variables.bare, strict=True):
+            layer[:] = self.read(term.variable)
+        return read_only(values)
 
     @cached_property
     def lacks_covariate(self) -> Mask:
+        if self.variables.are_bare_complete:
+            return read_only(np.zeros((len(self.units), len(self.periods)), dtype=bool))
         return read_only(any_along(np.isnan(self.covariate_values), 0))
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -83,6 +84,10 @@ class Variables:
     def bare(self) -> tuple[Predictor, ...]:
         """The terms that name no aggregate, which some methods take as time-varying covariates."""
         return tuple(one for one in self.predictors if one.window is None and not one.is_aggregate)
+
+    @cached_property
+    def are_bare_complete(self) -> bool:
+        return not any(np.isnan(self.values[term.variable]).any() for term in self.bare)
 
     @property
     def in_event_time(self) -> tuple[Predictor, ...]:

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from panels import T0, factor_panel, wide_model
+from panelsc import PanelSCError, PanelSCWarning
 from panelsc.estimators import REGISTRY, Classic
 from panelsc.fitting.batch import Pool
 from panelsc.fitting.declarations import can_batch
@@ -126,6 +127,32 @@ def test_many_donors_are_solved_without_falling_back(monkeypatch):
     monkeypatch.delattr(many_targets, "simplex_least_squares")
     found = many_targets.NearestPoints(points, 10**6).weights(points[:20], present)
     assert_allclose(found, expected, atol=1e-10)
+
+
+def test_a_refused_placebo_takes_no_other_with_it():
+    fitted = []
+
+    @dataclass(frozen=True)
+    class Picky(Classic):
+        def fit(self, problem):
+            fitted.append(problem.targets[0, 0])
+            if fitted[-1] == WIDE["u05"].iloc[0]:
+                raise PanelSCError("Not this one.")
+            return super().fit(problem)
+
+        def batch(self, pool):
+            def refit(absent, targets):
+                if (pool.outcomes[targets, 0] == WIDE["u05"].iloc[0]).any():
+                    raise PanelSCError("Not this one.")
+                return whole.refit(absent, targets)
+
+            whole = super().batch(pool)
+            return whole._replace(refit=refit)
+
+    with pytest.warns(PanelSCWarning, match="1 of the 12 placebo fits cannot be made"):
+        gaps = wide_model(WIDE).fit(Picky()).placebo().gaps
+    assert fitted == WIDE.loc[2000, ["u00", "u05"]].tolist()
+    assert_allclose(gaps, wide_model(WIDE).fit().placebo().gaps.drop(columns="u05"), atol=1e-9)
 
 
 def test_a_subclass_that_fits_otherwise_is_refitted_by_its_own_fit():

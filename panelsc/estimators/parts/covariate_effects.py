@@ -47,7 +47,7 @@ def project(problem: Problem, donors_only: bool = False) -> Floats:
     gram = rest @ rest.T
     sizes = np.sqrt(gram.diagonal())
     # The normal equations are several times quicker, and as good if no covariate nears the others.
-    if (sizes > 1e-6 * np.linalg.norm(values, axis=(1, 2))).all():
+    if (sizes > 1e-6 * np.array([np.linalg.norm(one) for one in values])).all():
         correlations = gram / np.outer(sizes, sizes)
         if np.linalg.eigvalsh(correlations)[0] > 1e-2:
             moments = rest @ np.where(seen, matrix, 0).ravel()
@@ -58,9 +58,9 @@ def project(problem: Problem, donors_only: bool = False) -> Floats:
 
 def _net(values: Floats, seen: Mask, effects: Effects) -> Floats:
     """A row for each covariate: what the effects leave of it, and zero where it is not seen."""
-    rest = values - effects.fit(values, seen)
-    rest[:, ~seen] = 0
-    return rest.reshape(len(values), -1)
+    rest = (values - effects.fit(values, seen)).reshape(len(values), -1)
+    rest[:, np.flatnonzero(~seen)] = 0
+    return rest
 
 
 def _within(

@@ -7,6 +7,8 @@ import numpy as np
 from panelsc.arrays import Floats
 
 PENALTY_GRID = np.logspace(-9, 0, 37)
+# The residuals of the whole grid are formed at once if one penalty's have fewer cells.
+_FEW_CELLS = 2000
 
 
 class Recovery(NamedTuple):
@@ -44,10 +46,15 @@ class Ellipsoid:
         """The penalty with the least mean leave-one-donor-out RMSE over some of the rest."""
         grid = PENALTY_GRID * (self._singular[0] ** 2 or 1.0)
         projected, unexplained = self._projected[:, periods], self._unexplained[:, periods]
-        errors = []
-        for penalty in grid:
-            residuals, spare = self._residuals(penalty, projected, unexplained)
-            errors.append(np.mean(np.linalg.norm(residuals, axis=1) / spare))
+        # Donors run along the last axis, where sums over the periods are quickest.
+        left, unexplained, errors = self._left.T.copy(), unexplained.T.copy(), []
+        for penalties in np.array_split(grid, min(len(grid), unexplained.size // _FEW_CELLS + 1)):
+            shrinkage = self._shrinkage(penalties[:, None])
+            residuals = (shrinkage[:, None] * projected.T).reshape(-1, len(left)) @ left
+            residuals = residuals.reshape(len(penalties), *unexplained.shape)
+            residuals += unexplained
+            sizes = np.sqrt(np.einsum("ktj,ktj->kj", residuals, residuals))
+            errors += list(np.mean(sizes / (self._spare_leverage + shrinkage @ self._squares.T), 1))
         return float(grid[np.argmin(errors)])
 
     def recover(self, values: Floats, penalty: float) -> Recovery:
@@ -66,10 +73,12 @@ class Ellipsoid:
 
     def period_errors(self, values: Floats, penalty: float) -> Floats:
         """The error in each known value, predicted from the other known values."""
-        precision = self._right.T * self._shrinkage(penalty) @ self._right
-        if len(self._right) < len(values):
-            precision += np.eye(len(values)) - self._right.T @ self._right
-        return precision @ values / precision.diagonal()
+        right, shrinkage = self._right, self._shrinkage(penalty)
+        solved, diagonal = (shrinkage * (right @ values)) @ right, shrinkage @ right**2
+        if len(right) < len(values):
+            solved += values - (right @ values) @ right
+            diagonal += 1 - np.sum(right**2, axis=0)
+        return solved / diagonal
 
     def calibrate(self, functionals: Floats, penalty: float) -> Calibration:
         """Leave out each donor by a rank-one downdate. `functionals` has one column each."""
@@ -80,7 +89,7 @@ class Ellipsoid:
         explained = residuals**2 / spare[:, None]
         return Calibration(spread, np.sqrt(explained / np.maximum(spread - explained, floor)))
 
-    def _shrinkage(self, penalty: float) -> Floats:
+    def _shrinkage(self, penalty: Floats | float) -> Floats:
         return penalty / (self._singular**2 + penalty)
 
     def _residuals(

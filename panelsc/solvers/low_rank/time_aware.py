@@ -5,14 +5,17 @@ but by the covariance of a time series: a free level, white noise, and one persi
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg.lapack import dsygvd
 
-from panelsc.arrays import Floats, Ints, Mask, any_along, group_rows, means_of_seen
+from panelsc.arrays import Floats, Ints, Mask, any_along, group_rows, means_of_seen, read_only
 
 _PERSISTENCE, _LEVEL = 0.85, 100.0
+# Time grows with the cube of the periods, and memory with their square: 3 GB at the limit.
+MOST_PERIODS, _FEW_PERIODS = 5000, 200
 _NOISE_SHARES = (0.05, 0.5, 0.9)
 _STRENGTHS = np.logspace(-1.5, 1.5, 7)
 _SEASONS, _SEASON_SIZES, _SEASON_DECAY, _SEASONAL_ENOUGH = (4, 7, 12), (0.0, 0.3, 2.0), 0.95, 0.1
@@ -48,7 +51,7 @@ class TimeAwareFit(NamedTuple):
 def fit_best_shape(task: Task) -> TimeAwareFit:
     """Choose the shape that best predicts each judge, left out in turn."""
     names, _, paths, errors = _try_shapes(task, 1.0, None)
-    best = int(np.linalg.norm(errors, axis=2).mean(axis=1).argmin())
+    best = int(_sizes(errors).mean(axis=1).argmin())
     process, share = names[best // len(_STRENGTHS)]
     strength = float(_STRENGTHS[best % len(_STRENGTHS)])
     tuning = {"process": process, "noise_share": share, "strength": strength}
@@ -59,10 +62,14 @@ def fit_mean_shape(task: Task, local: bool) -> TimeAwareFit:
     """Average the shapes by how well they predict. If `local`, near donors count for more."""
     season = find_season(task.donors[:, task.known])
     _, weights, paths, errors = _try_shapes(task, _closeness(task) if local else 1.0, season)
-    losses = np.linalg.norm(errors, axis=2) @ weights[task.judges] ** (1 if local else 0.5)
+    losses = _sizes(errors) @ weights[task.judges] ** (1 if local else 0.5)
     shares = ((losses.min() + 1e-300) / (losses + 1e-300)) ** len(task.judges)
-    path, error = (np.average(one, 0, shares) for one in (paths, errors))
+    path, error = (np.tensordot(shares / shares.sum(), one, 1) for one in (paths, errors))
     return TimeAwareFit(path, error, {} if season is None else {"season": season})
+
+
+def _sizes(errors: Floats) -> Floats:
+    return np.sqrt(np.einsum("sjt,sjt->sj", errors, errors))
 
 
 def find_season(before: Floats) -> int | None:
@@ -105,11 +112,14 @@ def _try_shapes(
     before, after, targets = deviations[:, known], deviations[:, post], task.targets - centre
     patterns = group_rows(~np.isnan(targets))
     names, paths, errors = [], [], []
-    for name, kernel in _kernels(donors.shape[1], season):
+    kernels = _small_kernels if len(known) <= _FEW_PERIODS else _kernels
+    for name, kernel in kernels(len(known), season):
         shapes, found = _Shapes(scatter, kernel, known), np.empty((len(_STRENGTHS), *targets.shape))
         predicted, norms = shapes.predict(before, post)
         spare = 1 - weights[judges] * (1 / len(donors) + norms / scale**2)
-        errors.append((after - predicted) * task.counted / np.maximum(spare, 1e-15)[..., None])
+        np.subtract(after, predicted, out=predicted)
+        predicted /= np.maximum(spare, 1e-15)[..., None]
+        errors.append(predicted if task.counted.all() else predicted * task.counted)
         for seen, rows in patterns:
             own = shapes if np.array_equal(seen, known) else _Shapes(scatter, kernel, seen)
             found[:, rows] = own.paths(targets[rows][:, seen])
@@ -126,7 +136,10 @@ class _Shapes:
 
     def __init__(self, scatter: Floats, kernel: Floats, known: Mask) -> None:
         scatter, kernel, self._known = scatter[known], kernel[known], known
-        values, self._vectors = eigh(scatter[:, known], kernel[:, known], check_finite=False)
+        # scipy.linalg.eigh calls the same routine, but its checks take longer than small problems.
+        values, self._vectors, failed = dsygvd(scatter[:, known], kernel[:, known])
+        if failed:
+            raise np.linalg.LinAlgError("The time-aware ellipsoid could not be decomposed.")
         self._inverses = 1 / (np.maximum(values, 0) + _STRENGTHS[:, None])
         self._rest = [self._vectors.T @ one[:, ~known] for one in (scatter, kernel)]
 
@@ -143,6 +156,11 @@ class _Shapes:
         solved = (values @ self._vectors * self._inverses[:, None]) @ self._vectors.T
         paths[..., self._known] = values - solved / (self._inverses @ self._vectors.T**2)[:, None]
         return paths
+
+
+@lru_cache(maxsize=4)
+def _small_kernels(periods: int, season: int | None) -> list[tuple[tuple[str, float], Floats]]:
+    return [(name, read_only(kernel)) for name, kernel in _kernels(periods, season)]
 
 
 def _kernels(periods: int, season: int | None) -> Iterator[tuple[tuple[str, float], Floats]]:

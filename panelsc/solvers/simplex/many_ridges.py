@@ -19,7 +19,12 @@ class RidgedPoints:
         self._points, self._centre = points, points.mean(axis=0)
         centred = points - self._centre
         self._scale = float(np.mean(np.sum(centred**2, axis=1))) or 1.0
-        self._axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1] / np.sqrt(self._scale)
+        # What a target has outside the points' span adds the same to the loss of any weights.
+        if len(points) < points.shape[1]:
+            axes = np.linalg.svd(centred, full_matrices=False)[2].T
+        else:
+            axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
+        self._axes = axes / np.sqrt(self._scale)
         rows = _with_ones(centred @ self._axes)
         self._exact, self._rough = _Newton(rows), None
         if self._exact.products is None and rows.shape[1] > 2 * _ROUGH_SIZE:

@@ -1,4 +1,4 @@
-"""Least squares on the simplex with a ridge penalty, in memory linear in the number of columns."""
+"""Least squares on the simplex with a ridge penalty, in memory linear in either size."""
 
 import math
 
@@ -9,7 +9,7 @@ from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
 from panelsc.solvers.simplex.least_squares import simplex_least_squares
 
-_MAX_STEPS = 500
+_MAX_STEPS, _FEW_ROWS = 500, 100
 
 
 def ridge_simplex(columns: Floats, target: Floats, penalty: float) -> Floats:
@@ -18,6 +18,9 @@ def ridge_simplex(columns: Floats, target: Floats, penalty: float) -> Floats:
     A multiple of w is the positive part of ``dual @ system``, so Newton's method runs on one
     number a row. It ends when the positive columns stay the same.
     """
+    if len(columns) > 2 * columns.shape[1] + _FEW_ROWS:  # Its triangle has the same squares.
+        columns = np.linalg.qr(columns - target[:, None], mode="r")
+        target = np.zeros(len(columns))
     rows, count = columns.shape
     system, goal = np.empty((rows + 1, count)), np.zeros(rows + 1)
     offsets = np.subtract(columns, target[:, None], out=system[:-1]).ravel()
