@@ -17,6 +17,7 @@ from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.registry import make_estimator, read_methods
 from panelsc.host import callers_variables
 from panelsc.options import check_alpha, read_count
+from panelsc.progress import fewer_placebos_by
 from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.base.placebo_cache import PlaceboOptions
 from panelsc.results.base.study import FittedStudy
@@ -302,7 +303,8 @@ class SyntheticControl:
         options = PlaceboOptions.read(read_count("max_placebos", max_placebos), seed, n_jobs)
         if self._panel.design.variables.n_outcomes > 1:
             raise PanelSCError("validate() scores one outcome. Build a model for each.")
-        return self._with_usable_units(partial(Validation.run, read_methods(methods), options))
+        with fewer_placebos_by("max_placebos="):
+            return self._with_usable_units(partial(Validation.run, read_methods(methods), options))
 
     def specifications(
         self,
@@ -350,7 +352,8 @@ class SyntheticControl:
         check_alpha(alpha)
         options = PlaceboOptions.read(max_placebos, seed, n_jobs)
         grid = fit_grid(self._panel, choices, callers_variables())
-        return SpecificationCurve.run(*grid, alpha, options)
+        with fewer_placebos_by("max_placebos="):
+            return SpecificationCurve.run(*grid, alpha, options)
 
     @draws_on_axes
     def plot(self, ax: "Axes | None" = None) -> "Axes":

@@ -1,7 +1,6 @@
 """Run independent tasks, serially or through joblib, with the same numbers either way."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -11,7 +10,7 @@ from panelsc.blas import one_blas_thread
 from panelsc.errors import PanelSCError, show
 from panelsc.host import in_r
 from panelsc.options import is_whole
-from panelsc.progress import Progress, show_progress
+from panelsc.progress import Progress, show_progress, working_clock
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -127,12 +126,13 @@ def _run_batch(
 
 
 def _time(task: Callable[[_Item], _Result], items: Sequence[_Item]) -> tuple[list[_Result], float]:
-    start, results = time.perf_counter(), []
+    clock = working_clock()
+    start, results = clock.read(), []
     for item in items:
         # Another of the user's threads may have ended its own run, and lifted the limit.
         with one_blas_thread():
             results.append(task(item))
-    return results, time.perf_counter() - start
+    return results, clock.read() - start
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from panelsc.errors import PanelSCError
 from panelsc.estimators.classic import NOT_UNIQUE
 from panelsc.estimators.parts.balance import balance_detail, balance_sections
 from panelsc.fitting.batch import Batch, Pool
-from panelsc.fitting.declarations import Description
+from panelsc.fitting.declarations import Description, WeightsRule
 from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem
 from panelsc.options import check_flag, check_positive
 from panelsc.solvers.regression.ridge_augmentation import Augmentation
@@ -77,7 +77,6 @@ class Augmented:
         return Description(sections=balance_sections(details))
 
     def fit(self, problem: Problem) -> Fit:
-        levels = problem.matrix[:, problem.known].mean(axis=1) * self.fixed_effects
         features, terms = _centred(problem.features(self.fixed_effects)), None
         if problem.predictors is not None:
             terms = _standard_terms(problem.predictors)
@@ -105,12 +104,19 @@ class Augmented:
                 weights = weights + (terms[-1] - weights @ terms[:-1]) @ inverse
             details["balance"] = balance_detail(problem, weights)
         return Fit(
-            (levels[-1] + weights @ (problem.donors - levels[:-1, None]))[None],
+            self._counterfactual(problem, weights)[None],
             weights[None],
             tuning={"penalty": penalty},
             details=details,
             notes={} if unique else {"not_unique": NOT_UNIQUE},
         )
+
+    def weights_rule(self, has_predictors: bool) -> WeightsRule:
+        return self._counterfactual
+
+    def _counterfactual(self, problem: Problem, weights: Floats) -> Floats:
+        levels = problem.matrix[:, problem.known].mean(axis=1) * self.fixed_effects
+        return levels[-1] + weights @ (problem.donors - levels[:-1, None])
 
     def batch(self, pool: Pool) -> Batch:
         levels = pool.outcomes[:, pool.known].mean(axis=1, keepdims=True) * self.fixed_effects

@@ -17,7 +17,7 @@ from panelsc.estimators.parts.balance import (
 )
 from panelsc.estimators.parts.nested_notes import FELL_BACK, nested_notes
 from panelsc.fitting.batch import Batch, Pool
-from panelsc.fitting.declarations import Description
+from panelsc.fitting.declarations import Description, WeightsRule
 from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem
 from panelsc.options import check_choice, check_flag, check_positive, read_counts
 from panelsc.solvers.predictor_weights.nested import V_RULES, solve_nested
@@ -129,6 +129,10 @@ class Classic:
         notes |= {} if unique else {"not_unique": NOT_UNIQUE}
         return Fit((weights @ problem.donors)[None], weights[None], notes=notes)
 
+    def weights_rule(self, has_predictors: bool) -> WeightsRule | None:
+        """A search for V can end elsewhere when the donors come in another order."""
+        return None if has_predictors else _weighted_donors
+
     def batch(self, pool: Pool) -> Batch | None:
         if self.round_weights:
             return None
@@ -189,6 +193,10 @@ class Classic:
         raise PanelSCError(
             f"v needs one weight for each of {len(names)} predictors: {show_all(names)}."
         )
+
+
+def _weighted_donors(problem: Problem, weights: Floats) -> Floats:
+    return weights @ problem.donors
 
 
 def _own_losses(problem: Problem, weights: Floats, details: dict[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from panelsc.arrays import Floats
 from panelsc.estimators.classic import NOT_UNIQUE
+from panelsc.fitting.declarations import WeightsRule
 from panelsc.fitting.protocol import Capabilities, Fit, Problem
 from panelsc.solvers.simplex.least_squares import simplex_least_squares
 
@@ -35,12 +37,23 @@ class Demeaned:
 
     def fit(self, problem: Problem) -> Fit:
         features = problem.features(demean=True)
-        levels = problem.matrix[:, problem.known].mean(axis=1)
         weights, unique = simplex_least_squares(features[:-1].T, features[-1])
-        intercept = float(levels[-1] - weights @ levels[:-1])
+        intercept = _intercept(problem, weights)
         return Fit(
             (intercept + weights @ problem.donors)[None],
             weights[None],
             details={"intercept": intercept},
             notes={} if unique else {"not_unique": NOT_UNIQUE},
         )
+
+    def weights_rule(self, has_predictors: bool) -> WeightsRule:
+        return _counterfactual
+
+
+def _intercept(problem: Problem, weights: Floats) -> float:
+    levels = problem.matrix[:, problem.known].mean(axis=1)
+    return float(levels[-1] - weights @ levels[:-1])
+
+
+def _counterfactual(problem: Problem, weights: Floats) -> Floats:
+    return _intercept(problem, weights[0]) + weights @ problem.donors

@@ -16,6 +16,9 @@ from panelsc.study.comparisons import Grouping
 from panelsc.study.design import Design
 from panelsc.text import label, span
 
+# From a Problem and weights, (targets, donors), to the counterfactuals.
+WeightsRule = Callable[[Problem, Floats], Floats]
+
 
 class Section(NamedTuple):
     """A table for the summary: rows of text, the first cell of each its name."""
@@ -122,6 +125,16 @@ def for_placebos(estimator: Any) -> Estimator | None:
 def placebo_statistic(estimator: Any) -> str | None:
     """How to rank one treated unit, if its pre-period gaps say too little of its fit."""
     return getattr(estimator, "placebo_statistic", None)
+
+
+def weights_rule(estimator: Any, has_predictors: bool) -> WeightsRule | None:
+    """How weights give any outcome's counterfactual, so that several outcomes can share a refit.
+
+    None unless the weights are the same whichever outcome is estimated, and in whatever order the
+    donors come. A subclass that changes how it fits does not inherit its parent's rule.
+    """
+    is_declared = "weights_rule" in vars(type(estimator))
+    return estimator.weights_rule(has_predictors) if is_declared else None
 
 
 def can_batch(estimator: Any) -> bool:

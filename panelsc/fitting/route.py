@@ -1,17 +1,23 @@
 """The one route of every fit: check, hide the treated cells, and fit each comparison."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from panelsc.arrays import Floats
 from panelsc.data.panel import Panel
 from panelsc.fitting.checks import check
-from panelsc.fitting.declarations import grouping, takes_covariates, with_shared_work
+from panelsc.fitting.declarations import WeightsRule, grouping, takes_covariates, with_shared_work
 from panelsc.fitting.problems import fit_comparison, whole_problem
-from panelsc.fitting.protocol import Capabilities, Estimator, Fit
+from panelsc.fitting.protocol import Capabilities, Estimator, Fit, Problem
+from panelsc.progress import FitWatch
 from panelsc.study.comparisons import Comparison, make_comparisons
 from panelsc.study.design import Design
+
+_FEW_CELLS = 2_000
 
 
 class DesignFit(NamedTuple):
@@ -31,8 +37,26 @@ class DesignFit(NamedTuple):
         return {code: text for fit in self.fits for code, text in fit.warnings.items()}
 
 
-def fit_design(estimator: Estimator, panel: Panel, covariates_vary: bool = False) -> DesignFit:
-    """`covariates_vary` says that the checks of their variation are known to pass."""
+def fit_watched(estimator: Estimator, panel: Panel) -> DesignFit:
+    """A user's own fit, which gives a notice if it is long."""
+    watch, variables = FitWatch(), panel.design.variables
+    has_search = bool(variables.predictors) or estimator.capabilities.slow
+    # Starting a thread would be a good part of the cost of so small a fit.
+    is_small = variables.values.size <= _FEW_CELLS and not has_search
+    with nullcontext() if is_small else watch.timing():
+        return fit_design(estimator, panel, report=watch.record)
+
+
+def fit_design(
+    estimator: Estimator,
+    panel: Panel,
+    covariates_vary: bool = False,
+    report: Callable[[int, int], None] = lambda done, total: None,
+) -> DesignFit:
+    """`covariates_vary` says that the checks of their variation are known to pass.
+
+    `report` is told how many comparisons are fitted, and of how many.
+    """
     check(estimator, panel, covariates_vary=covariates_vary)
     design, can, fits = panel.design, estimator.capabilities, []
     estimator = with_shared_work(estimator, lambda: whole_problem(design, can))
@@ -43,7 +67,35 @@ def fit_design(estimator: Estimator, panel: Panel, covariates_vary: bool = False
         if part is not design and (design.variables.predictors or not design.roles.share_donors):
             check(estimator, panel.with_design(part), covariates_vary=covariates_vary)
         fits.append(fit_comparison(estimator, part))
+        report(len(fits), len(comparisons))
     return _join(can, design, comparisons, tuple(fits))
+
+
+def apply_weights(
+    estimator: Estimator, rule: WeightsRule, found: DesignFit, design: Design
+) -> DesignFit:
+    """The weights that were `found`, on another outcome with the same rows, roles and holes."""
+    can = replace(estimator.capabilities, ignored_periods=True)
+    fits = tuple(
+        fit_comparison(
+            cast("Estimator", _GivenWeights(estimator.name, can, rule, fit)),
+            comparison.as_design(design),
+        )
+        for comparison, fit in zip(found.comparisons, found.fits, strict=True)
+    )
+    return _join(can, design, found.comparisons, fits)
+
+
+class _GivenWeights(NamedTuple):
+    name: str
+    capabilities: Capabilities
+    rule: WeightsRule
+    found: Fit
+
+    def fit(self, problem: Problem) -> Fit:
+        assert self.found.weights is not None
+        weights = self.found.weights[: len(problem.targets)]  # A pooled cohort has one target.
+        return Fit(self.rule(problem, weights), warnings=self.found.warnings)
 
 
 def _join(

@@ -17,7 +17,6 @@ from panelsc.results.att_inference import (
     note_on_rmspe,
     notes_on_scope,
 )
-from panelsc.results.base.placebo_cache import PlaceboOptions
 from panelsc.results.base.result import Result
 from panelsc.results.fitted import Results
 from panelsc.text import interval, label, level, number, short_pvalue
@@ -208,7 +207,7 @@ def compare(
         Add each result's standard error, interval and p-value, all from the adaptive test, and a
         sampler's posterior interval beside them. False skips those refits.
     max_placebos, n_jobs
-        As in `Results.placebo`.
+        As in `Results.placebo`. By default each result keeps those that it is `using`.
 
     Returns
     -------
@@ -228,12 +227,12 @@ def compare(
     {'SC': -19.5, 'SDID': -15.6}
     """
     check_alpha(alpha)
-    options = PlaceboOptions.read(max_placebos, 0, n_jobs)
     check_flag("inference", inference)
     named, notes, rows = name_results(results, "compare"), list[str](), dict[Any, dict[str, Any]]()
     posteriors = dict[Any, tuple[float, float]]()
     for name, one in named.items():
         cache = Results.cache_of(one)
+        options = Results.defaults_of(one).options(max_placebos, n_jobs=n_jobs)
         panel = cache.study.panel
         rows[name] = {"att": one.att}
         if inference:

@@ -18,6 +18,7 @@ from panelsc.results.analyses.estimates import (
     estimate_row,
 )
 from panelsc.results.analyses.notes import note_on_curve, notes_by_text, placebo_notes
+from panelsc.results.base.defaults import common_options
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.read_only import ReadOnlyDict
@@ -256,7 +257,7 @@ def specifications(
     *,
     alpha: float = 0.05,
     max_placebos: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     n_jobs: int | None = None,
 ) -> SpecificationCurve:
     """Test your own fits as one family. `SyntheticControl.specifications` fits a grid for you.
@@ -268,7 +269,7 @@ def specifications(
     alpha : float
         One less the level of the intervals.
     max_placebos, seed, n_jobs
-        As in `Results.placebo`.
+        As in `Results.placebo`. By default, what the results are `using`, which must not conflict.
 
     Returns
     -------
@@ -288,8 +289,8 @@ def specifications(
     -17.6
     """
     check_alpha(alpha)
-    options = PlaceboOptions.read(max_placebos, seed, n_jobs)
     named = name_results(results, "specifications")
+    options = common_options(map(Results.defaults_of, named.values()), max_placebos, seed, n_jobs)
     rows = [(one.method, Results.cache_of(one).study.panel.measure) for one in named.values()]
     choices = pd.DataFrame(rows, pd.Index(list(named), tupleize_cols=False), ["method", "outcome"])
     return SpecificationCurve.run(choices, named, alpha, options)

@@ -15,6 +15,7 @@ from panelsc.options import check_alpha
 from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.analyses.apart import notes_on_groups
 from panelsc.results.analyses.notes import few_placebos_note
+from panelsc.results.base.defaults import common_options
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.shared_placebos import check_same_assignment, share_placebos
@@ -272,7 +273,7 @@ def difference(
     alpha: float = 0.05,
     *,
     max_placebos: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     n_jobs: int | None = None,
 ) -> Difference:
     """Test whether two effects differ.
@@ -287,7 +288,7 @@ def difference(
     alpha : float
         One less the level of the intervals: 0.05 gives 95%.
     max_placebos, seed, n_jobs
-        As in `Results.placebo`.
+        As in `Results.placebo`. By default, what the results are `using`, which must not conflict.
 
     Returns
     -------
@@ -306,6 +307,6 @@ def difference(
     True
     """
     check_alpha(alpha)
-    options = PlaceboOptions.read(max_placebos, seed, n_jobs)
     name_results({"a": a, "b": b}, "difference")
+    options = common_options(map(Results.defaults_of, (a, b)), max_placebos, seed, n_jobs)
     return Difference.run((Results.cache_of(a), Results.cache_of(b)), alpha, options)

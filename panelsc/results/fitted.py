@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
@@ -36,7 +36,8 @@ from panelsc.results.analyses.pretrend import PretrendTest
 from panelsc.results.analyses.spillovers import Spillovers
 from panelsc.results.analyses.subgroups import Subgroups
 from panelsc.results.att_inference import has_placebo_inference
-from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
+from panelsc.results.base.defaults import Defaults
+from panelsc.results.base.placebo_cache import PlaceboCache
 from panelsc.results.base.study import FittedStudy
 from panelsc.results.point_estimates import PointEstimates
 from panelsc.results.robustness import Robustness
@@ -49,6 +50,8 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
     from panelsc.r.comparison import RComparison
+
+_Self = TypeVar("_Self", bound="Results")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +73,7 @@ class Results(PointEstimates):
     """
 
     _cache: PlaceboCache
+    _defaults: Defaults = field(default=Defaults(), kw_only=True)
 
     @classmethod
     def of(cls, study: FittedStudy) -> Results:
@@ -86,6 +90,48 @@ class Results(PointEstimates):
         """For the tables that set several results side by side."""
         return results._cache
 
+    @classmethod
+    def defaults_of(cls, results: Results) -> Defaults:
+        return results._defaults
+
+    def _derived(self, cache: PlaceboCache) -> Results:
+        return Results(cache, _defaults=self._defaults)
+
+    def using(
+        self: _Self,
+        *,
+        max_placebos: int | None = None,
+        seed: int | None = None,
+        n_jobs: int | None = None,
+    ) -> _Self:
+        """The same results, with these as the defaults of every call.
+
+        They hold for `pvalue`, plots, summaries and exported tables too, and for the results that
+        derive from these. An argument that you give to a call outranks them.
+
+        Parameters
+        ----------
+        max_placebos, seed, n_jobs
+            As in `Results.placebo`. One that you leave out stays as it was.
+
+        Returns
+        -------
+        Results
+            They share their refits with the original, which is unchanged.
+
+        Raises
+        ------
+        PanelSCError
+            If an option is out of range.
+
+        Examples
+        --------
+        >>> quick = res.using(max_placebos=19)
+        >>> quick.placebo().n_placebos, res.placebo().n_placebos
+        (19, 38)
+        """
+        return replace(self, _defaults=self._defaults.updated(max_placebos, seed, n_jobs))
+
     @property
     def pvalue(self) -> float:
         """``placebo().pvalue``: Abadie's for one treated unit, and for several the ATT's."""
@@ -100,7 +146,7 @@ class Results(PointEstimates):
         include_treated: bool = False,
         draw_from: str | None = None,
         max_placebos: int | None = None,
-        seed: int = 0,
+        seed: int | None = None,
         n_jobs: int | None = None,
     ) -> PlaceboTest:
         """Refit with other units in the treated ones' place, and rank the effect among theirs.
@@ -123,8 +169,9 @@ class Results(PointEstimates):
             several treated units.
         n_jobs : int, optional
             Workers for the refits; -1 for all cores. The numbers do not depend on it.
-        seed : int
-            Decides which placebos are sampled.
+        seed : int, optional
+            Decides which placebos are sampled; by default 0. `using` sets other defaults for this,
+            `max_placebos` and `n_jobs`.
 
         Returns
         -------
@@ -148,7 +195,7 @@ class Results(PointEstimates):
             check_choice("statistic", statistic, STATISTICS)
         if mspe_limit is not None:
             check_positive("mspe_limit", mspe_limit)
-        options = PlaceboOptions.read(max_placebos, seed, n_jobs)
+        options = self._defaults.options(max_placebos, seed, n_jobs)
         choices = statistic, alternative, mspe_limit, include_treated, draw_from
         return PlaceboTest.run(self._cache, options, *choices)
 
@@ -160,7 +207,7 @@ class Results(PointEstimates):
         simultaneous: bool = False,
         draws: int = 200,
         max_placebos: int | None = None,
-        seed: int = 0,
+        seed: int | None = None,
         n_jobs: int | None = None,
     ) -> Interval:
         """Confidence intervals for the ATT, and for the effect in each period.
@@ -232,7 +279,7 @@ class Results(PointEstimates):
             raise PanelSCError(
                 "simultaneous=True needs the default method, 'adaptive', or 'spread'."
             )
-        options = PlaceboOptions.read(max_placebos, seed, n_jobs)
+        options = self._defaults.options(max_placebos, seed, n_jobs)
         return Interval.compute(self._cache, options, alpha, chosen, simultaneous, draws)
 
     def pretrend_test(
@@ -240,7 +287,7 @@ class Results(PointEstimates):
         leads: int | None = None,
         *,
         max_placebos: int | None = None,
-        seed: int = 0,
+        seed: int | None = None,
         n_jobs: int | None = None,
     ) -> PretrendTest:
         """Test whether the treated units had parted from their counterfactual before treatment.
@@ -269,7 +316,7 @@ class Results(PointEstimates):
         'backdated'
         """
         count = None if leads is None else read_count("leads", leads)
-        cache, options = self._cache, PlaceboOptions.read(max_placebos, seed, n_jobs)
+        cache, options = self._cache, self._defaults.options(max_placebos, seed, n_jobs)
         key = ("pretrend", count, *options.key)
         return cache.remember(key, lambda: PretrendTest.run(cache, count, options))
 
@@ -282,7 +329,7 @@ class Results(PointEstimates):
         by: str | None = None,
         logged: bool | None = None,
         max_placebos: int | None = None,
-        seed: int = 0,
+        seed: int | None = None,
         n_jobs: int | None = None,
     ) -> Impact:
         """The mean, total and percent effect over a window, with intervals.
@@ -319,7 +366,7 @@ class Results(PointEstimates):
         percent     -18.3  -28.6   -4.6
         """
         check_alpha(alpha)
-        options = PlaceboOptions.read(max_placebos, seed, n_jobs)
+        options = self._defaults.options(max_placebos, seed, n_jobs)
         return Impact.compute(self._cache, (first, last), by, logged, alpha, options)
 
     def power(
@@ -328,7 +375,7 @@ class Results(PointEstimates):
         target: float = 0.8,
         *,
         max_placebos: int | None = None,
-        seed: int = 0,
+        seed: int | None = None,
         n_jobs: int | None = None,
     ) -> Power:
         """How large an effect this study could detect.
@@ -360,7 +407,7 @@ class Results(PointEstimates):
         check_alpha(alpha)
         check_fraction("target", target)
         return Power.compute(
-            self._cache, alpha, target, PlaceboOptions.read(max_placebos, seed, n_jobs)
+            self._cache, alpha, target, self._defaults.options(max_placebos, seed, n_jobs)
         )
 
     def subgroups(
@@ -370,7 +417,7 @@ class Results(PointEstimates):
         *,
         bins: int | None = None,
         max_placebos: int | None = None,
-        seed: int = 0,
+        seed: int | None = None,
         n_jobs: int | None = None,
     ) -> Subgroups[Results]:
         """Refit each group of treated units without the others, and test whether effects differ.
@@ -407,9 +454,9 @@ class Results(PointEstimates):
         {'not': 1, 'taxed': 1}
         """
         check_alpha(alpha)
-        options = PlaceboOptions.read(max_placebos, seed, n_jobs)
+        options = self._defaults.options(max_placebos, seed, n_jobs)
         groups = read_groups(self._study.panel, by, bins, callers_variables())
-        return Subgroups.run(self._study, groups, Results, alpha, options)
+        return Subgroups.run(self._study, groups, self._derived, alpha, options)
 
     def spillovers(self, units: Any, *, n_jobs: int | None = None) -> Spillovers:
         """Estimate the effect again, allowing that treatment also reached `units`.
@@ -437,10 +484,15 @@ class Results(PointEstimates):
         >>> round(model.fit("demeaned").spillovers(["Nevada"]).att, 2)
         -5.37
         """
-        return Spillovers.compute(self._study, units, n_jobs)
+        return Spillovers.compute(self._study, units, self._defaults.options(n_jobs=n_jobs).n_jobs)
 
     def conformal_test(
-        self, effect: Any = 0.0, *, permutations: str = "block", draws: int = 1000, seed: int = 0
+        self,
+        effect: Any = 0.0,
+        *,
+        permutations: str = "block",
+        draws: int = 1000,
+        seed: int | None = None,
     ) -> ConformalPValues:
         """Test a stated effect by permuting residuals over time. It needs no placebo units.
 
@@ -468,9 +520,8 @@ class Results(PointEstimates):
         >>> round(res.conformal_test().pvalue, 3)
         0.097
         """
-        return ConformalPValues.compute(
-            self._study, effect, Shuffles.read(permutations, draws, seed)
-        )
+        shuffles = Shuffles.read(permutations, draws, self._defaults.options(seed=seed).seed)
+        return ConformalPValues.compute(self._study, effect, shuffles)
 
     def placebo_in_time(self, t0: Any, *, keep_post: bool = False) -> Results:
         """Refit as if treatment had begun earlier. The ATT should then be near zero.
@@ -499,7 +550,8 @@ class Results(PointEstimates):
         """
         check_flag("keep_post", keep_post)
         shift = periods_back_to(self._study.panel, t0)
-        return self.with_warnings(self._study.backdated(shift, keep_post=keep_post))
+        backdated = self.with_warnings(self._study.backdated(shift, keep_post=keep_post))
+        return replace(backdated, _defaults=self._defaults)
 
     def leave_one_out(self, *, min_weight: float = 1e-3, n_jobs: int | None = None) -> LeaveOneOut:
         """See whether one donor drives the result, by refitting without each, or each cluster.
@@ -527,7 +579,9 @@ class Results(PointEstimates):
         {'Utah': -19.1, 'Montana': -18.0}
         """
         check_positive("min_weight", min_weight, or_zero=True)
-        return LeaveOneOut.run(self._study, min_weight, n_jobs)
+        return LeaveOneOut.run(
+            self._study, min_weight, self._defaults.options(n_jobs=n_jobs).n_jobs
+        )
 
     def robustness(
         self,
@@ -575,8 +629,8 @@ class Results(PointEstimates):
         """
         check_flag("covariates", covariates)
         check_alpha(alpha)
-        options = PlaceboOptions.read(max_placebos, 0, n_jobs)
-        return Robustness.run(self._cache, Results, t0, methods, covariates, alpha, options)
+        options = self._defaults.options(max_placebos, n_jobs=n_jobs)
+        return Robustness.run(self._cache, self._derived, t0, methods, covariates, alpha, options)
 
     def worst_case_bounds(
         self,
@@ -680,7 +734,8 @@ class Results(PointEstimates):
             placebo = has_placebo_inference(self._study)
         check_flag("placebo", placebo)
         check_alpha(alpha)
-        return summarize(self._cache, placebo, alpha, PlaceboOptions.read(max_placebos, 0, n_jobs))
+        options = self._defaults.options(max_placebos, n_jobs=n_jobs)
+        return summarize(self._cache, placebo, alpha, options)
 
     @draws_on_axes
     def plot(
@@ -802,12 +857,12 @@ class Results(PointEstimates):
         >>> table = summary_col([res.to_statsmodels(), model.fit("sdid").to_statsmodels()])
         """
         return exports.StatsmodelsView.of(
-            self, self._cache, PlaceboOptions.read(max_placebos, 0, n_jobs)
+            self, self._cache, self._defaults.options(max_placebos, n_jobs=n_jobs)
         )
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        return exports.coefficient_table(self._cache, PlaceboOptions())
+        return exports.coefficient_table(self._cache, self._defaults.options())
 
     @property
     def __maketables_depvar__(self) -> str:

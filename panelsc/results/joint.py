@@ -19,8 +19,11 @@ from panelsc.inference.placebos import calibration
 from panelsc.options import check_alpha, check_flag, is_number
 from panelsc.results.analyses.conformal import ConformalPValues
 from panelsc.results.analyses.notes import note_on_largest
+from panelsc.results.base.defaults import Defaults
 from panelsc.results.base.display import TableDisplay
-from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
+from panelsc.results.base.outcome_placebos import run_outcomes_together
+from panelsc.results.base.placebo_cache import PlaceboCache
+from panelsc.results.base.remembered_test import RememberedTest
 from panelsc.results.base.result import Result
 from panelsc.results.base.study import FittedStudy
 from panelsc.results.fitted import Results
@@ -125,8 +128,31 @@ class JointResults(Mapping[str, Results], Result):
         """``placebo().pvalue``."""
         return self.placebo().pvalue
 
+    def using(
+        self, *, max_placebos: int | None = None, seed: int | None = None, n_jobs: int | None = None
+    ) -> "JointResults":
+        """The same results, with these as the defaults of every call, and of each outcome's.
+
+        Parameters
+        ----------
+        max_placebos, seed, n_jobs
+            As in `Results.using`.
+
+        Returns
+        -------
+        JointResults
+            They share their refits with the original, which is unchanged.
+
+        Examples
+        --------
+        >>> joint.using(max_placebos=19).placebo().n_placebos
+        19
+        """
+        given = {"max_placebos": max_placebos, "seed": seed, "n_jobs": n_jobs}
+        return JointResults({name: one.using(**given) for name, one in self.items()})
+
     def placebo(
-        self, *, max_placebos: int | None = None, seed: int = 0, n_jobs: int | None = None
+        self, *, max_placebos: int | None = None, seed: int | None = None, n_jobs: int | None = None
     ) -> JointTest:
         """Test that the ATT is zero for every outcome.
 
@@ -150,11 +176,12 @@ class JointResults(Mapping[str, Results], Result):
         >>> joint.placebo().n_placebos
         49
         """
-        options = PlaceboOptions.read(max_placebos, seed, n_jobs)
+        options = self._defaults.options(max_placebos, seed, n_jobs)
         columns, worth, notes = {}, np.empty(0), dict[str, None]()
+        run_outcomes_together(self._caches.values(), options)
         for name, cache in self._caches.items():
-            placebos = cache.usual(options)
-            att = cache.test(placebos).att
+            test = RememberedTest(cache, options)
+            placebos, att = test.placebos, test.att
             columns[name], worth = (
                 pd.Series(att.errors[:, 0], placebos.names),
                 np.append(worth, att.worth),
@@ -170,7 +197,7 @@ class JointResults(Mapping[str, Results], Result):
         return JointTest(pd.DataFrame(table, pd.Index(self, name="outcome")), count, tuple(notes))
 
     def conformal_test(
-        self, *, permutations: str = "block", draws: int = 1000, seed: int = 0
+        self, *, permutations: str = "block", draws: int = 1000, seed: int | None = None
     ) -> ConformalPValues:
         """augsynth's test of no effect on any outcome. Outcomes count in their own units.
 
@@ -195,7 +222,7 @@ class JointResults(Mapping[str, Results], Result):
         0.35
         """
         studies = [cache.study for cache in self._caches.values()]
-        shuffles = Shuffles.read(permutations, draws, seed)
+        shuffles = Shuffles.read(permutations, draws, self._defaults.options(seed=seed).seed)
         tests = [
             ConformalTest.prepare(one.estimator, one.panel, one.fit, jointly=True)
             for one in studies
@@ -236,7 +263,9 @@ class JointResults(Mapping[str, Results], Result):
 
         check_flag("placebo", placebo)
         check_alpha(alpha)
-        options = PlaceboOptions.read(max_placebos, 0, n_jobs)
+        options = self._defaults.options(max_placebos, n_jobs=n_jobs)
+        if placebo:
+            run_outcomes_together(self._caches.values(), options)
         test = partial(self.placebo, max_placebos=max_placebos, n_jobs=n_jobs)
         return summarize_outcomes(self._caches, test if placebo else None, alpha, options)
 
@@ -281,6 +310,10 @@ class JointResults(Mapping[str, Results], Result):
     def _first(self) -> Results:
         """By name, so that the formula's order does not matter."""
         return self[min(self)]
+
+    @property
+    def _defaults(self) -> Defaults:
+        return Results.defaults_of(self._first)
 
     @property
     def _caches(self) -> dict[str, PlaceboCache]:

@@ -123,7 +123,7 @@ class Robustness(TableDisplay, Generic[_Results]):
             if placebo is not None and other is not None and has_placebo_inference(other.study):
                 what = f"A p-value of {other.study.estimator.name}"
                 if attempt(what, PlaceboTest.run, other, options):
-                    remarks = other.usual(options).remarks.values()
+                    remarks = other.outline(other.usual_kind(), options).remarks.values()
                     notes += [f"{name}: {note}" for note in remarks]
         shown = ReadOnlyDict({name: as_results(rival) for name, rival in rivals.items()})
         checks = placebo, None if backdated is None else as_results(backdated), dropped, shown

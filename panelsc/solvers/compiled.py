@@ -9,10 +9,12 @@ from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Any
 
-import numba
-from numba.core import event
-
 from panelsc.host import tell
+from panelsc.progress import working_clock
+
+with working_clock().stopped():
+    import numba
+    from numba.core import event
 
 # No fastmath: searches and samplers amplify rounding, which must not vary with the processor.
 _OPTIONS = {"error_model": "numpy", "nogil": True}
@@ -25,6 +27,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     except (RuntimeError, OSError):
         compiled = numba.njit(**_OPTIONS)(function)
     _forgive_the_disk(compiled)
+    _stop_the_clock(compiled)
     is_loaded = False
 
     @wraps(function)
@@ -38,6 +41,18 @@ def kernel(function: Callable[..., Any]) -> Any:
         return result
 
     return call
+
+
+def _stop_the_clock(compiled: Any) -> None:
+    """Compiling, or loading what was compiled, says nothing of how long the next task will take."""
+
+    def untimed(*arguments: Any, **keywords: Any) -> Any:
+        with working_clock().stopped():
+            return original(*arguments, **keywords)
+
+    with suppress(AttributeError):
+        original = compiled.compile
+        compiled.compile = untimed
 
 
 def _forgive_the_disk(compiled: Any) -> None:

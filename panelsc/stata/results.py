@@ -15,6 +15,7 @@ from panelsc.errors import PanelSCError, warn
 from panelsc.fitting.protocol import Estimator
 from panelsc.inference.placebos.ranking import STUDENTISED, rank
 from panelsc.options import check_positive
+from panelsc.progress import fewer_placebos_by
 from panelsc.results.analyses.impact import Impact
 from panelsc.results.analyses.placebo import PlaceboTest
 from panelsc.results.base.placebo_cache import PlaceboCache
@@ -88,7 +89,7 @@ class StataResults(Results):
         """
         if self._request is None:
             raise _NoTable("Only the results of sdid and sdid_event have a stata_table.")
-        table, notes = stata_table(self._cache, self._request, self._request.alpha, None)
+        table, notes = self._table(self._request, self._request.alpha, None)
         if self._request.vce != "noinference" and np.isnan(table["se"].iloc[0]):
             warn(reword(" ".join(notes), self._command))
         return table
@@ -170,7 +171,7 @@ class StataResults(Results):
         usual = super().summary(placebo, alpha=alpha, max_placebos=max_placebos, n_jobs=n_jobs)
         tables, notes = list[Table](), list[str]()
         if self._request is not None:
-            found, notes = stata_table(self._cache, self._request, alpha, n_jobs)
+            found, notes = self._table(self._request, alpha, n_jobs)
             tables.append(_printed(found, f"{self._command}, vce({self._request.vce})", alpha))
             if placebo is not False and self._request.vce != "noinference":
                 notes.append(
@@ -185,6 +186,14 @@ class StataResults(Results):
         notes += [line.split("] ", 1)[1] for line in usual.extra_txt.splitlines()]
         reworded = dict.fromkeys(reword(note, self._command) for note in notes)
         return Report([*tables, *usual.tables], list(reworded))
+
+    def _table(
+        self, request: TableRequest, alpha: float, n_jobs: int | None
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """Its draws are the command's reps() and seed(), whatever the results are `using`."""
+        workers = self._defaults.options(n_jobs=n_jobs).n_jobs
+        with fewer_placebos_by("reps()"):
+            return stata_table(self._cache, request, alpha, workers)
 
     def _limited_test(self, notes: list[str], **options: Any) -> list[Table]:
         from panelsc.report.tables import Table

@@ -29,11 +29,13 @@ from panelsc.fitting.registry import REGISTRY
 from panelsc.fitting.route import DesignFit
 from panelsc.inference.bounds import UnitBounds
 from panelsc.inference.intervals import Limits
+from panelsc.inference.placebos.adaptive import Contrast
 from panelsc.inference.placebos.power import PowerCurve
 from panelsc.inference.placebos.ranking import Ranking
 from panelsc.inference.placebos.runs import PlaceboRun, Placebos
 from panelsc.model import SyntheticControl
 from panelsc.r.comparison import RComparison
+from panelsc.results.base.defaults import Defaults
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.read_only import ReadOnlyDict
 from panelsc.results.base.result import Result
@@ -41,7 +43,7 @@ from panelsc.results.base.study import FittedStudy
 from panelsc.results.exports import StatsmodelsView
 from panelsc.stata.results import StataResults
 from panelsc.stata.sdid_table import TableRequest
-from panelsc.stored import labels
+from panelsc.stored import arrays, labels
 from panelsc.study.comparisons import Comparison
 from panelsc.study.design import Design
 from panelsc.study.effects import Effects
@@ -54,7 +56,7 @@ _PARTS: list[type] = [Variables, Predictor, Roles, Assignment, Design, Compariso
 _PARTS += [TimeAxis, Span, DesignOptions, Outcome, UnitWeights, UnitClusters, Specification, Panel]
 _PARTS += [Fit, Detail, NormalPosterior, SampledPosterior, DesignFit, FittedStudy]
 _PARTS += [UnitBounds, Limits, PowerCurve, Ranking]
-_PARTS += [PlaceboRun, Placebos, PlaceboCache, PlaceboOptions, TableRequest]
+_PARTS += [PlaceboRun, Placebos, PlaceboCache, PlaceboOptions, Defaults, Contrast, TableRequest]
 _HELD = [SyntheticControl, RComparison, StatsmodelsView, StataResults]
 _HELD += [getattr(results, name) for name in results.__all__ if name[0].isupper()]
 RECORDS: dict[str, Any] = {kind.__name__: kind for kind in _HELD}
@@ -62,8 +64,9 @@ RECORDS |= {f"part {kind.__name__}": kind for kind in _PARTS}
 _NAMES = {kind: name for name, kind in RECORDS.items()}
 _ATOMS = (type(None), bool, int, float, str, bytes)
 _COLLECTIONS = {kind.__name__: kind for kind in (tuple, list, frozenset)}
-_BUILDERS: dict[str, Callable[..., Any]] = labels.BUILDERS | {
-    "array": lambda dtype, shape, data: np.frombuffer(data, dtype).reshape(shape).copy(),
+_BUILDERS: dict[str, Callable[..., Any]] = {
+    **labels.BUILDERS,
+    **arrays.BUILDERS,
     "objects": lambda shape, *cells: np.fromiter(cells, object, len(cells)).reshape(shape),
     "dict": lambda *pairs: dict(pairs),
     "read-only dict": lambda *pairs: ReadOnlyDict(pairs),
@@ -109,7 +112,7 @@ def _take_apart(value: Any) -> tuple[Any, ...] | None:
     """A tag and parts. None for what is the user's own, such as an outside estimator."""
     kind = type(value)
     if kind is np.ndarray and value.dtype.kind in "biufMmUS":
-        return "array", value.dtype.str, value.shape, value.tobytes()
+        return arrays.take_apart(value)
     if kind is np.ndarray and value.dtype == object:
         return "objects", value.shape, *value.flat
     if kind in _COLLECTIONS.values():
@@ -122,6 +125,8 @@ def _take_apart(value: Any) -> tuple[Any, ...] | None:
         return "namespace", vars(value)
     if kind in REGISTRY.values():
         return "estimator", value.name, _fields(value)
+    if kind is PlaceboCache:
+        return "record", _NAMES[kind], _fields(value.worth_storing())
     if isinstance(value, Panel):  # A subclass's model holds it as a subclass that pickles itself.
         return "record", _NAMES[Panel], _fields(value)
     if kind in _NAMES or isinstance(value, Result):

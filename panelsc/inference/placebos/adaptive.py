@@ -3,8 +3,9 @@
 The formulas and their letters are those of docs/inference.md.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from panelsc.inference.placebos.casting import cluster_kinds
 from panelsc.inference.placebos.ranking import Ranking, check_some_kept
 from panelsc.inference.placebos.runs import PlaceboRun, Placebos
 from panelsc.inference.placebos.scales import misfit, misfit_elsewhere, relative
-from panelsc.inference.placebos.sets import Sets
+from panelsc.inference.placebos.sets import Block, Sets
 from panelsc.study.averages import Average, Timeline
 from panelsc.study.design import Design
 from panelsc.study.effects import Effects
@@ -48,6 +49,10 @@ class Contrast(NamedTuple):
     @property
     def estimates(self) -> Floats:
         return self.means[0]
+
+    @property
+    def ratios(self) -> Floats:
+        return self.means / self.scales
 
     @property
     def errors(self) -> Floats:
@@ -106,8 +111,73 @@ class _Parts(NamedTuple):
         return np.sqrt(squares * count / np.where(count > 1, count - 1, np.nan))
 
 
+class _Shares(NamedTuple):
+    """A block's shares: (fits, kinds, treated clusters), and the kind of each number."""
+
+    distinct: Floats
+    kinds: Ints
+
+    @classmethod
+    def of(cls, shares: Floats) -> "_Shares":
+        groups = group_rows(np.nan_to_num(shares).swapaxes(0, 1))
+        kinds = np.empty(shares.shape[1], dtype=np.intp)
+        for kind, (_, numbers) in enumerate(groups):
+            kinds[numbers] = kind
+        return cls(np.stack([own for own, _ in groups], axis=1), kinds)
+
+
+class _Totals(NamedTuple):
+    """All that is kept of the parts: sums by fit and number, and the real fit's own parts."""
+
+    means: Floats
+    if_independent: Floats
+    spread: Floats
+    shares: list[_Shares]
+    real: _Parts
+
+
+class Contrasts(ABC):
+    """The usual contrasts of a study, from a way to make any."""
+
+    timeline: Timeline
+
+    @abstractmethod
+    def contrast(self, average: Average, is_early: bool = False) -> Contrast:
+        """The average's numbers, each with the scale of its set."""
+
+    def check_alpha(self, alpha: float) -> None:
+        self.att.check_alpha(alpha)
+
+    @cached_property
+    def att(self) -> Contrast:
+        return self.contrast(self.timeline.att)
+
+    @cached_property
+    def after(self) -> Contrast:
+        """The mean gap at each treated step."""
+        return self.contrast(self.timeline.after)
+
+    @property
+    def before(self) -> Contrast:
+        """The same before treatment, where no gap counts in its own scale. A base has none."""
+        return self.contrast(self.timeline.before, is_early=True)
+
+
+def rank_contrasts(att: Contrast, after: Contrast, alternative: str, kept: Mask) -> Ranking:
+    """The test of a zero ATT against the placebos that are `kept`, as is the real fit."""
+    check_some_kept(kept)
+    pvalue, pvalues = (
+        calibration.pvalues(one.estimates, one.errors[kept[1:]], alternative, one.worth)
+        for one in (att, after)
+    )
+    count = min(float(att.worth[0]), int(kept.sum()) - 1)
+    statistics = calibration.SIDES[alternative](att.ratios[:, 0])
+    t_count = count if count < ENOUGH_TO_RANK else None
+    return Ranking(statistics, kept, float(pvalue[0]), pvalues, t_count)
+
+
 @dataclass(frozen=True, eq=False)
-class AdaptiveTest:
+class AdaptiveTest(Contrasts):
     """If `by_spread`, five or more treated clusters are scaled by how their effects differ.
 
     `kept` marks the fits that will be compared, if not all are. `n_players` is how many clusters
@@ -133,93 +203,68 @@ class AdaptiveTest:
     def design(self) -> Design:
         return self.sets.design
 
-    def check_alpha(self, alpha: float) -> None:
-        self.att.check_alpha(alpha)
-
-    @cached_property
-    def att(self) -> Contrast:
-        return self.contrast(self.timeline.att)
-
-    @cached_property
-    def after(self) -> Contrast:
-        """The mean gap at each treated step."""
-        return self.contrast(self.timeline.after)
-
-    @property
-    def before(self) -> Contrast:
-        """The same before treatment, where no gap counts in its own scale. A base has none."""
-        steps, design = self.timeline.before, self.design
-        found = replace(self, is_net=False).contrast(steps, is_early=True)
-        is_base = np.isin(steps.labels, design.event_times[design.at_base])
-        return found._replace(means=np.where(is_base, np.nan, found.means))
-
-    def ranking(self, alternative: str, kept: Mask) -> Ranking:
-        """The test of a zero ATT against the placebos that are `kept`, as is the real fit."""
-        ratios = (self.att.means / self.att.scales)[:, 0]
-        kept = kept & ~np.isnan(ratios)
-        check_some_kept(kept)
-        test = self if kept.all() else replace(self, kept=kept)
-        pvalue, pvalues = (
-            calibration.pvalues(one.estimates, one.errors[kept[1:]], alternative, one.worth)
-            for one in (test.att, test.after)
-        )
-        count = min(float(test.att.worth[0]), int(kept.sum()) - 1)
-        statistics = calibration.SIDES[alternative](ratios)
-        t_count = count if count < ENOUGH_TO_RANK else None
-        return Ranking(statistics, kept, float(pvalue[0]), pvalues, t_count)
-
     def contrast(self, average: Average, is_early: bool = False) -> Contrast:
-        """The average's numbers, each with the scale of its set."""
-        parts, rounding = self._parts(average, is_early), float(self.sets.roundings[0]) or 1e-150
-        means, scales = parts.means, parts.if_independent
-        if self.design.clusters.n_treated > 1 and not self.by_spread:
+        design, rounding = self.design, float(self.sets.roundings[0]) or 1e-150
+        means, scales, spread, shares, real = self._totals(average, is_early)
+        if design.clusters.n_treated > 1 and not self.by_spread:
             independent = 3 * np.column_stack([relative(one) for one in scales.T])
-            scales = np.maximum(independent, self._as_one_unit(average, parts.shares, is_early))
+            scales = np.maximum(independent, self._as_one_unit(average, shares, is_early))
             scales = np.where(scales > 0, scales, 1.0)
-        if self.is_net:
-            count = self.n_players or self.design.clusters.count
+        if self.is_net and not is_early:
+            count = self.n_players or design.clusters.count
             scales[1:] *= _left_over(means[1:] / scales[1:], count)
+        if is_early:
+            is_base = np.isin(average.labels, design.event_times[design.at_base])
+            means = np.where(is_base, np.nan, means)
         if not self.by_spread:
-            return Contrast(means, scales, rounding, self._worth(parts))
-        are_many = np.sum(parts.shares[0] > 0, axis=-1) >= ENOUGH_FOR_SPREAD
-        scales = np.where(are_many, np.maximum(parts.spread, rounding), scales)
+            return Contrast(means, scales, rounding, self._worth(real))
+        are_many = np.sum(real.shares[0] > 0, axis=-1) >= ENOUGH_FOR_SPREAD
+        scales = np.where(are_many, np.maximum(spread, rounding), scales)
         return Contrast(means, scales, rounding, np.full(len(are_many), np.inf))
 
-    @cached_property
-    def _scales(self) -> Floats:
-        """s, by fit and treated cluster."""
-        return self.sets.traits + misfit(self.design, self.sets.gaps, self.sets.roundings)
+    def _totals(self, average: Average, is_early: bool) -> _Totals:
+        """A block at a time, since the parts of all the fits are as large as all their gaps."""
+        sets, sums, shares, real = self.sets, [], [], None
+        misfits = sets.misfits_elsewhere() if is_early else sets.misfits[..., None]
+        for block in sets.blocks():
+            scales = sets.traits[block.fits, :, None] + misfits[block.fits]
+            parts = self._parts(average, block, scales, is_early)
+            sums.append((parts.means, parts.if_independent, parts.spread))
+            shares.append(_Shares.of(parts.shares))
+            real = real or parts
+        assert real is not None
+        means, if_independent, spread = map(np.concatenate, zip(*sums, strict=True))
+        return _Totals(means, if_independent, spread, shares, real)
 
-    def _parts(self, average: Average, is_early: bool) -> _Parts:
-        (gaps, counts), clusters = self.sets.cells, self.design.clusters
-        shares = average.unit_shares(counts)
+    def _parts(self, average: Average, block: Block, scales: Floats, is_early: bool) -> _Parts:
+        """`scales` are s, by fit and treated cluster, and by period too if `is_early`."""
+        clusters, shares = self.design.clusters, average.unit_shares(block.counts)
         totals = clusters.sum_roles(shares, -1)
 
         def by_cluster(cells: Floats) -> Floats:
-            means = np.nan_to_num(average.unit_means(cells, counts))
+            means = np.nan_to_num(average.unit_means(cells, block.counts))
             if clusters.are_units:
                 return means
             return clusters.sum_roles(shares * means, -1) / np.where(totals > 0, totals, 1)
 
-        if not is_early:
-            return _Parts(by_cluster(gaps), totals, self._scales[:, None])
-        misfits = misfit_elsewhere(self.design, self.sets.gaps, self.sets.roundings)
-        scales = (self.sets.traits[..., None] + misfits)[:, clusters.of_role]
-        return _Parts(by_cluster(gaps), totals, by_cluster(scales))
+        scales = by_cluster(scales[:, clusters.of_role]) if is_early else scales.swapaxes(1, 2)
+        return _Parts(by_cluster(block.gaps), totals, scales)
 
-    def _as_one_unit(self, average: Average, shares: Floats, is_early: bool) -> Floats:
+    def _as_one_unit(self, average: Average, shares: list[_Shares], is_early: bool) -> Floats:
         """1 + F + V, by fit and number. Numbers with the same shares share the work."""
-        design, sets, shares = self.design, self.sets, np.nan_to_num(shares)
-        found = np.empty(shares.shape[:2])
+        design, sets, early_gaps = self.design, self.sets, self.sets.early_gaps()
+        found = np.empty((len(sets.runs), len(average.labels)))
         timing = average.period_shares(len(design.periods)) if is_early else None
-        for own, numbers in group_rows(shares.swapaxes(0, 1)):
-            gaps = sets.mean_gaps(own)
+        for kinds, numbers in group_rows(np.column_stack([one.kinds for one in shares])):
+            own = np.concatenate(
+                [one.distinct[:, kind] for one, kind in zip(shares, kinds, strict=True)]
+            )
+            gaps = sets.mean_gaps(own, early_gaps)
             if timing is None:
                 misfits = misfit(design, gaps, sets.roundings)
             else:
-                misfits = (
-                    timing[numbers] @ misfit_elsewhere(design, gaps, sets.roundings)[:, 0].T
-                ).T
+                by_period = misfit_elsewhere(design, gaps, sets.roundings)[:, 0]
+                misfits = (timing[numbers] @ by_period.T).T
             found[:, numbers] = 1 + misfits + sets.volatility(own)[:, None]
         return found
 

@@ -113,6 +113,7 @@ def by_role(values: list[Floats], played: list[Ints], count: int) -> tuple[Float
     sums, counts = np.zeros((2, len(values), count, values[0].shape[1]))
     for fit, (cells, roles) in enumerate(zip(values, played, strict=True)):
         seen = ~np.isnan(cells)
-        np.add.at(sums[fit], roles, np.where(seen, cells, 0))
-        np.add.at(counts[fit], roles, seen)
+        places = (roles[:, None] * cells.shape[1] + np.arange(cells.shape[1])).ravel()
+        for found, terms in ((sums[fit], np.where(seen, cells, 0)), (counts[fit], seen)):
+            found[:] = np.bincount(places, terms.ravel(), found.size).reshape(found.shape)
     return sums / np.where(counts, counts, np.nan), counts

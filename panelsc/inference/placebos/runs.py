@@ -21,6 +21,8 @@ from panelsc.study.roles import Cast
 
 # Remarks that need no warning.
 SPARSE, SHUFFLED = "sparse_donors", "shuffled"
+# Many fits are worked on together up to this size, so that no copy of them all is ever made.
+_BLOCK_CELLS = 250_000
 
 
 class PlaceboRun(NamedTuple):
@@ -31,6 +33,10 @@ class PlaceboRun(NamedTuple):
     warnings: tuple[str, ...]
     gaps: Floats
     roles: Ints
+
+    def without_gaps(self) -> "PlaceboRun":
+        """They are nearly all of its size, and only the adaptive test reads them."""
+        return self._replace(gaps=np.empty((0, 0)))
 
 
 class Placebos(NamedTuple):
@@ -55,6 +61,11 @@ class Placebos(NamedTuple):
         return [str(run.stand_ins.tolist()) for run in self.runs]
 
 
+def blocks_of(n_fits: int, design: Design) -> list[slice]:
+    size = max(_BLOCK_CELLS // design.observed.size, 1)
+    return [slice(start, start + size) for start in range(0, n_fits, size)]
+
+
 def run_casts(
     estimator: Estimator,
     panel: Panel,
@@ -66,15 +77,18 @@ def run_casts(
 ) -> tuple[list[PlaceboRun], dict[str, str]]:
     """Each cast's donors are the rest of the `pool`."""
     design, blanks = panel.design, holes & panel.design.fit_cells
-    shared = refit_together(estimator, stage.design, pool, casts, blanks, n_jobs)
-    fits, remarks = {at: Refit(one, None, {}) for at, one in shared.items()}, dict[str, str]()
+    fits = {
+        at: Refit(one, None, {})
+        for at, one in refit_together(estimator, stage.design, pool, casts, blanks, n_jobs).items()
+    }
+    remarks: dict[str, str] = {}
     if len(fits) < len(casts):
         spread = CovariateSpread.of(estimator.capabilities, stage.design, pool)
         task = partial(
             _refit_placebo, estimator, panel.with_design(stage.design), pool, blanks, spread
         )
         fits, remarks = refit_each(task, casts, PLACEBOS, n_jobs, made=fits)
-    return _judge(design, stage, [casts[at] for at in fits], list(fits.values())), remarks
+    return judge(design, stage, casts, fits), remarks
 
 
 def _refit_placebo(
@@ -85,24 +99,48 @@ def _refit_placebo(
     spread: CovariateSpread,
     cast: Cast,
 ) -> Refit:
-    """A stand-in forecasts from as far as the real unit must, so it gets that unit's holes."""
-    is_free = np.ones(len(panel.design.units), dtype=bool)
-    is_free[cast.absent] = False
-    design = panel.design.reassign(pool[is_free[pool]], cast.stand_ins, cast.roles)
-    if blanks.any():
-        outcomes = design.outcomes.copy()
-        outcomes[design.n_donors :][blanks[cast.roles]] = np.nan
-        design = design.with_outcomes(outcomes)
+    design = cast_design(panel.design, pool, blanks, cast)
     return refit(estimator, panel.with_design(design), covariates_vary=spread.outlasts(cast.absent))
 
 
-def _judge(design: Design, stage: Stage, casts: list[Cast], fits: list[Refit]) -> list[PlaceboRun]:
+def cast_design(design: Design, pool: Ints, blanks: Mask, cast: Cast) -> Design:
+    """A stand-in forecasts from as far as the real unit must, so it gets that unit's holes."""
+    is_free = np.ones(len(design.units), dtype=bool)
+    is_free[cast.absent] = False
+    design = design.reassign(pool[is_free[pool]], cast.stand_ins, cast.roles)
+    if not blanks.any():
+        return design
+    outcomes = design.outcomes.copy()
+    outcomes[design.n_donors :][blanks[cast.roles]] = np.nan
+    return design.with_outcomes(outcomes)
+
+
+def judge(
+    design: Design, stage: Stage, casts: list[Cast], fits: dict[int, Refit]
+) -> list[PlaceboRun]:
+    """`fits` are by their cast's place. They are used up, so that the gaps can have their room."""
+    places, timeline, runs = list(fits), Timeline(design), []
+    is_plain = play_once([casts[at].roles for at in places], len(design.roles))
+    for block in blocks_of(len(places), design):
+        some = [casts[at] for at in places[block]], [fits.pop(at) for at in places[block]]
+        runs += _judge_block(design, timeline, stage, *some, is_plain)
+    return runs
+
+
+def _judge_block(
+    design: Design,
+    timeline: Timeline,
+    stage: Stage,
+    casts: list[Cast],
+    fits: list[Refit],
+    each_plays_once: bool,
+) -> list[PlaceboRun]:
     """Only on the cells where the real units can be judged."""
     unseen, played = np.isnan(design.observed), [cast.roles for cast in casts]
     observed = [np.where(unseen[one.roles], np.nan, stage.paths(*one[:2])) for one in casts]
     gaps = [cells - fit.counterfactual for cells, fit in zip(observed, fits, strict=True)]
-    if play_once(played, len(unseen)):
-        effects = measure(Timeline(design), np.array(observed), fits)
+    if each_plays_once:
+        effects = measure(timeline, np.array(observed), fits)
     else:
 
         def mean(layers: list[Floats]) -> tuple[Floats, Floats]:
@@ -112,8 +150,6 @@ def _judge(design: Design, stage: Stage, casts: list[Cast], fits: list[Refit]) -
 
         (paths, counts), (cells, _) = mean(observed), mean([fit.counterfactual for fit in fits])
         scales = [fit.gap_scale for fit in fits if fit.gap_scale is not None]
-        effects = summarise(
-            Timeline(design), paths, cells, mean(scales)[0] if scales else None, counts
-        )
+        effects = summarise(timeline, paths, cells, mean(scales)[0] if scales else None, counts)
     stand_ins, codes = (cast.stand_ins for cast in casts), (tuple(fit.warnings) for fit in fits)
     return list(map(PlaceboRun, stand_ins, effects, codes, gaps, played))

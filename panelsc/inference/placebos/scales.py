@@ -34,25 +34,41 @@ def apartness(paths: Floats, peers: Floats, rounding: float) -> Floats:
 
 
 def misfit(design: Design, gaps: Floats, rounding: Floats) -> Floats:
+    return relative(misfit_sizes(design, gaps, rounding))
+
+
+def misfit_elsewhere(design: Design, gaps: Floats, rounding: Floats) -> Floats:
+    return make_relative_by_period(design, misfit_sizes_elsewhere(design, gaps, rounding))
+
+
+def misfit_sizes(design: Design, gaps: Floats, rounding: Floats) -> Floats:
     """By fit and path: the size of its gaps, the recent ones counting most.
 
     `gaps` is (fits, paths, periods), and each fit has its level of `rounding` error.
     """
     early, weights = _recency(design)
-    return relative(root(means_of_seen(gaps[..., early] ** 2, weights), rounding[:, None]))
+    return root(means_of_seen(gaps[..., early] ** 2, weights), rounding[:, None])
 
 
-def misfit_elsewhere(design: Design, gaps: Floats, rounding: Floats) -> Floats:
+def misfit_sizes_elsewhere(design: Design, gaps: Floats, rounding: Floats) -> Floats:
     """The same for each period, from the other periods: a gap must not widen its own interval."""
     early, weights = _recency(design)
-    found = np.repeat(misfit(design, gaps, rounding)[..., None], len(early), axis=-1)
+    found = np.repeat(misfit_sizes(design, gaps, rounding)[..., None], len(early), axis=-1)
     counts = weights * ~np.isnan(gaps[..., early])
     squares = counts * np.nan_to_num(gaps[..., early]) ** 2
     squares, counts = _sums_of_others(squares), _sums_of_others(counts)
-    means = np.moveaxis(squares / np.where(counts > 0, counts, np.nan), -1, 0)
-    for period, one in zip(np.flatnonzero(early), means, strict=True):
-        found[..., period] = relative(root(one, rounding[:, None]))
+    means = squares / np.where(counts > 0, counts, np.nan)
+    found[..., early] = root(means, rounding[:, None, None])
     return found
+
+
+def make_relative_by_period(design: Design, sizes: Floats) -> Floats:
+    """In place, since the sizes are as many as the gaps. Later periods all have the same ones."""
+    early = _recency(design)[0]
+    for period in np.flatnonzero(early):
+        sizes[..., period] = relative(sizes[..., period].copy())
+    sizes[..., ~early] = relative(sizes[..., early.argmin()])[..., None]
+    return sizes
 
 
 def root(squares: Floats, rounding: Floats | float) -> Floats:

@@ -3,6 +3,7 @@
 Without cluster=, each unit is a cluster. Arrays have a row for each fit, the real one first.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,11 +11,27 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from panelsc.arrays import Counts, Floats, Ints
+from panelsc.arrays import Counts, Floats, Ints, Mask
 from panelsc.inference.placebos import scales
 from panelsc.inference.placebos.casting import by_role, play_once
-from panelsc.inference.placebos.runs import PlaceboRun
+from panelsc.inference.placebos.runs import PlaceboRun, blocks_of
 from panelsc.study.design import Design
+
+
+class Block(NamedTuple):
+    """Some `fits`. By those, roles and periods: the gaps, and how many units stand behind each."""
+
+    fits: slice
+    gaps: Floats
+    counts: Counts
+
+
+class EarlyGaps(NamedTuple):
+    """A block's gaps by cluster, with zeros in any holes. If there are any, `seen` is the rest."""
+
+    fits: slice
+    gaps: Floats
+    seen: Mask | None
 
 
 class _Paths(NamedTuple):
@@ -32,29 +49,32 @@ class Sets:
     design: Design
     runs: list[PlaceboRun]
 
-    @cached_property
-    def cells(self) -> tuple[Floats, Counts]:
-        """(fits, roles, periods): the gaps, and how many units stand behind each."""
-        gaps, played = [run.gaps for run in self.runs], [run.roles for run in self.runs]
-        if not play_once(played, len(self.design.roles)):
-            return by_role(gaps, played, len(self.design.roles))
-        return (stacked := np.array(gaps)), ~np.isnan(stacked)
+    def blocks(self) -> Iterable[Block]:
+        """A few fits at a time. A lone block is kept, and any others are stacked on each pass."""
+        parts = blocks_of(len(self.runs), self.design)
+        return [self._whole] if len(parts) == 1 else map(self._block, parts)
 
     @cached_property
     def roundings(self) -> Floats:
         return np.array([run.effects.rounding for run in self.runs])
 
     @cached_property
-    def gaps(self) -> Floats:
-        """(fits, treated clusters, periods): the weighted mean of each one's units."""
-        (gaps, counts), clusters = self.cells, self.design.clusters
-        if clusters.are_units:
-            return gaps
-        weights = counts * self.design.unit_weights[:, None]
-        totals = clusters.sum_roles(weights, 1)
-        return clusters.sum_roles(weights * np.nan_to_num(gaps), 1) / np.where(
-            totals, totals, np.nan
-        )
+    def misfits(self) -> Floats:
+        """(fits, treated clusters)."""
+        sizes = [
+            scales.misfit_sizes(self.design, self._cluster_gaps(one), self.roundings[one.fits])
+            for one in self.blocks()
+        ]
+        return scales.relative(np.concatenate(sizes))
+
+    def misfits_elsewhere(self) -> Floats:
+        """(fits, treated clusters, periods), each from the other periods."""
+        design = self.design
+        sizes = np.empty((*self.players.shape, len(design.periods)))
+        for one in self.blocks():
+            gaps, roundings = self._cluster_gaps(one), self.roundings[one.fits]
+            sizes[one.fits] = scales.misfit_sizes_elsewhere(design, gaps, roundings)
+        return scales.make_relative_by_period(design, sizes)
 
     @cached_property
     def players(self) -> Ints:
@@ -77,13 +97,24 @@ class Sets:
         remoteness = scales.apartness(paths.levels, _means(peers, outcomes), self._rounding)
         return (1 + volatility + remoteness)[paths.places]
 
-    def mean_gaps(self, shares: Floats) -> Floats:
+    def early_gaps(self) -> list[EarlyGaps]:
+        """Parts of one array, whose memory goes back to the system once they are dropped."""
+        early, found = self.design.early_periods, []
+        gaps = np.zeros((*self.players.shape, int(early.sum())))
+        for block in self.blocks():
+            own = self._cluster_gaps(block)[..., early]
+            np.copyto(gaps[block.fits], own, where=(seen := ~np.isnan(own)))
+            found.append(EarlyGaps(block.fits, gaps[block.fits], None if seen.all() else seen))
+        return found
+
+    def mean_gaps(self, shares: Floats, early_gaps: list[EarlyGaps]) -> Floats:
         """(fits, 1, periods): each set's mean gap, over the clusters that are seen."""
-        gaps, seen = self._early_gaps
-        weights, found = shares[:, None], np.full((len(shares), 1, self.gaps.shape[-1]), np.nan)
-        totals = weights.sum(axis=-1, keepdims=True) if seen is None else weights @ seen
+        found = np.full((len(shares), 1, len(self.design.periods)), np.nan)
         early = self.design.early_periods
-        found[..., early] = weights @ gaps / np.where(totals, totals, np.nan)
+        for fits, gaps, seen in early_gaps:
+            weights = shares[fits, None]
+            totals = weights.sum(axis=-1, keepdims=True) if seen is None else weights @ (1.0 * seen)
+            found[fits][..., early] = weights @ gaps / np.where(totals, totals, np.nan)
         return found
 
     def volatility(self, shares: Floats) -> Floats:
@@ -116,11 +147,23 @@ class Sets:
         return scales.rounding_of(self.design.early_outcomes)
 
     @cached_property
-    def _early_gaps(self) -> tuple[Floats, Floats | None]:
-        """With zeros in the holes and, if there are any, which cells are seen."""
-        gaps = self.gaps[..., self.design.early_periods]
-        holes = np.isnan(gaps)
-        return (np.where(holes, 0, gaps), 1.0 - holes) if holes.any() else (gaps, None)
+    def _whole(self) -> Block:
+        return self._block(slice(None))
+
+    def _block(self, fits: slice) -> Block:
+        gaps, played = [run.gaps for run in self.runs[fits]], [run.roles for run in self.runs[fits]]
+        if not play_once(played, len(self.design.roles)):
+            return Block(fits, *by_role(gaps, played, len(self.design.roles)))
+        return Block(fits, stacked := np.array(gaps), ~np.isnan(stacked))
+
+    def _cluster_gaps(self, block: Block) -> Floats:
+        """(fits, treated clusters, periods): the weighted mean of each one's units."""
+        if (clusters := self.design.clusters).are_units:
+            return block.gaps
+        weights = block.counts * self.design.unit_weights[:, None]
+        totals = clusters.sum_roles(weights, 1)
+        sums = clusters.sum_roles(weights * np.nan_to_num(block.gaps), 1)
+        return sums / np.where(totals, totals, np.nan)
 
 
 def _means(weights: csr_array, values: Floats) -> Floats:

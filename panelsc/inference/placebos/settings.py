@@ -13,7 +13,7 @@ from panelsc.errors import PanelSCError
 from panelsc.fitting.protocol import Estimator
 from panelsc.inference.placebos.assignments import Drawn, choose_assignments, other_assignments
 from panelsc.inference.placebos.casting import Casting, cluster_kinds
-from panelsc.inference.placebos.runs import SHUFFLED, SPARSE, Placebos, run_casts
+from panelsc.inference.placebos.runs import SHUFFLED, SPARSE, PlaceboRun, Placebos, run_casts
 from panelsc.inference.placebos.untreated import Stage
 from panelsc.study.design import Design
 from panelsc.study.roles import Cast
@@ -115,14 +115,17 @@ class Setting:
         return Draw(casts, is_sample, self.casting.is_left_to_chance(casts, ways, seed))
 
     def run(self, draw: Draw, n_jobs: int | None) -> Placebos:
+        runs, remarks = run_casts(
+            self.estimator, self.panel, self.stage, self.pool, draw.casts, self.holes, n_jobs
+        )
+        return self.gather(draw, runs, remarks)
+
+    def gather(self, draw: Draw, runs: list[PlaceboRun], of_refits: dict[str, str]) -> Placebos:
         remarks = {SHUFFLED: _SHUFFLED} if draw.is_shuffled else {}
         if self.n_sparse:
             note = f"{self.n_sparse} of the donors cannot serve as placebos, because of holes."
             remarks = {SPARSE: note} | remarks
-        runs, more = run_casts(
-            self.estimator, self.panel, self.stage, self.pool, draw.casts, self.holes, n_jobs
-        )
-        return Placebos(runs, remarks | more, self.is_net, draw.is_sample)
+        return Placebos(runs, remarks | of_refits, self.is_net, draw.is_sample)
 
     def placebos(self, limit: int | None, seed: int, n_jobs: int | None) -> Placebos:
         return self.run(self.draw(limit, seed), n_jobs)

@@ -36,8 +36,17 @@ class Stage(NamedTuple):
         return self.design.in_roles(self.outcomes[rows], rows, roles)
 
 
-def as_untreated(estimator: Estimator, panel: Panel, counterfactual: Floats, is_net: bool) -> Stage:
-    """If `is_net`, the estimated effect is taken out of the treated cells."""
+def as_untreated(
+    estimator: Estimator,
+    panel: Panel,
+    counterfactual: Floats,
+    is_net: bool,
+    other_outcomes: dict[int, Floats] | None = None,
+) -> Stage:
+    """If `is_net`, the estimated effect is taken out of the treated cells.
+
+    `other_outcomes` keeps their untreated values, from one outcome's call for the next one's.
+    """
     given, visible = panel.design.variables, _up_to_horizons(panel.design, estimator.capabilities)
     panel = panel.with_design(_alike_in_size(visible))
     stage = _one_outcome(estimator, panel, counterfactual, is_net)
@@ -45,10 +54,13 @@ def as_untreated(estimator: Estimator, panel: Panel, counterfactual: Floats, is_
         return stage
     # An early cohort's treated cells can lie in a placebo's fit periods, in every variable.
     design, variables, cells = stage.design, stage.design.variables, {}
+    known = {} if other_outcomes is None else other_outcomes
     for outcome in set(range(variables.n_outcomes)) - {variables.outcome}:
-        other = panel.for_outcome(outcome, variables.pooling)
-        counterfactual = fit_design(estimator, other).counterfactual
-        cells[outcome] = _one_outcome(estimator, other, counterfactual, is_net).design.outcomes
+        if outcome not in known:
+            other = panel.for_outcome(outcome, variables.pooling)
+            counterfactual = fit_design(estimator, other).counterfactual
+            known[outcome] = _one_outcome(estimator, other, counterfactual, is_net).design.outcomes
+        cells[outcome] = known[outcome]
     if is_net and estimator.capabilities.predictors:
         treated = _on_calendar(design, design.roles.followed_to_the_end().estimate)
         terms = terms_made_from_outcomes(visible.variables)

@@ -9,13 +9,14 @@ import pandas as pd
 from panelsc.arrays import Floats, Mask
 from panelsc.data.checks.slips import is_named_like_a_logarithm
 from panelsc.errors import PanelSCError, show, warn
-from panelsc.inference.placebos.adaptive import AdaptiveTest, Contrast
+from panelsc.inference.placebos.adaptive import Contrast, Contrasts
 from panelsc.options import check_choice, is_whole
 from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.analyses.notes import note_on_seed, placebo_notes
 from panelsc.results.analyses.percents import percent
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
+from panelsc.results.base.remembered_test import RememberedTest
 from panelsc.results.base.study import FittedStudy
 from panelsc.study.averages import Average
 from panelsc.text import label, level
@@ -70,8 +71,8 @@ class Impact(TableDisplay):
         study, design = cache.study, cache.study.design
         cells, span = _window(study, ends, by)
         base, notes = _log_base(study, logged)
-        placebos = cache.usual(options)
-        test = cache.test(placebos)
+        test = RememberedTest(cache, options)
+        placebos = test.placebos
         test.check_alpha(alpha)
         estimate = test.contrast(Average.like_att(design, cells))
         mean = _limits(estimate, alpha)
@@ -154,7 +155,7 @@ def _limits(contrast: Contrast, alpha: float) -> Floats:
     return np.concatenate([contrast.estimates, limits.lower, limits.upper])
 
 
-def _total(study: FittedStudy, test: AdaptiveTest, cells: Mask, alpha: float) -> Floats:
+def _total(study: FittedStudy, test: Contrasts, cells: Mask, alpha: float) -> Floats:
     """The sum of weight times gap, with its limits. Index points go back to the data's units."""
     window = Average.over(study.design, cells)
     if study.design.roles.are_indexed:

@@ -21,6 +21,7 @@ from panelsc.results.analyses import notes
 from panelsc.results.analyses.posterior import Posterior
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
+from panelsc.results.base.remembered_test import RememberedTest
 from panelsc.results.base.study import FittedStudy
 from panelsc.text import interval, level, number, p_equals
 
@@ -114,8 +115,8 @@ class Interval(TableDisplay):
         simultaneous: bool,
         options: PlaceboOptions,
     ) -> "Interval":
-        placebos = cache.usual(options)
-        test = replace(cache.test(placebos), by_spread=method == "spread")
+        test = RememberedTest(cache, options, by_spread=method == "spread")
+        placebos = test.placebos
         test.check_alpha(alpha)
         steps = test.after, test.before
         after, before = (one.limits(alpha, simultaneous) for one in steps)

@@ -1,13 +1,15 @@
 """The result of a placebo test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from panelsc.arrays import Ints
 from panelsc.errors import PanelSCError
 from panelsc.fitting.declarations import placebo_statistic
+from panelsc.inference.placebos.adaptive import Contrasts, rank_contrasts
 from panelsc.inference.placebos.ranking import (
     STATISTICS,
     STUDENTISED,
@@ -16,12 +18,13 @@ from panelsc.inference.placebos.ranking import (
     rank,
     well_fitted,
 )
-from panelsc.inference.placebos.runs import PlaceboRun, Placebos
+from panelsc.inference.placebos.runs import PlaceboRun
 from panelsc.options import check_choice
 from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.analyses.notes import few_placebos
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
+from panelsc.results.base.remembered_test import RememberedTest
 from panelsc.results.base.study import FittedStudy
 from panelsc.study.effects import Effects
 from panelsc.text import p_equals
@@ -79,29 +82,29 @@ class PlaceboTest(TableDisplay):
                 "With several treated units or clusters, 'studentised_att' draws from them all."
             )
         statistic = choose_statistic(study.effects, statistic or placebo_statistic(study.estimator))
+        kind = "placebos", include_treated
         if draw_from == "all":
-            runs = cache.of_all_units(options, net_of_effect=statistic == STUDENTISED)
-        else:
-            runs = cache.of_donors(options, include_treated)
-        test = statistic, alternative, mspe_limit
-        key = ("ranking", draw_from, include_treated, *options.key, *test)
-        return cache.remember(key, lambda: cls._rank(cache, runs, *test))
+            kind = "permutations", statistic == STUDENTISED
+        test, choices = RememberedTest(cache, options, kind), (statistic, alternative, mspe_limit)
+        key = ("ranking", draw_from, include_treated, *options.key, *choices)
+        return cache.remember(key, lambda: cls._rank(study, test, *choices))
 
     @classmethod
     def _rank(
         cls,
-        cache: PlaceboCache,
-        placebos: Placebos,
+        study: FittedStudy,
+        test: RememberedTest,
         statistic: str,
         alternative: str,
         mspe_limit: float | None,
     ) -> "PlaceboTest":
-        study, units = cache.study, cache.study.design.units
-        runs = sorted(placebos.runs, key=lambda run: units[run.stand_ins].tolist())
+        placebos, units = test.placebos, study.design.units
+        names = [units[run.stand_ins].tolist() for run in placebos.runs]
+        order = np.array(sorted(range(len(names)), key=names.__getitem__))
+        runs = [placebos.runs[place] for place in order]
         effects = [study.effects, *(run.effects for run in runs)]
         if statistic == STUDENTISED:
-            test = cache.test(placebos._replace(runs=runs))
-            ranking = test.ranking(alternative, well_fitted(effects, mspe_limit))
+            ranking = _rank_studentised(test, order, alternative, mspe_limit, study.effects)
         else:
             ranking = rank(effects, study.timeline.post, statistic, alternative, mspe_limit)
         remarks = tuple(placebos.remarks.values())
@@ -216,3 +219,15 @@ class PlaceboTest(TableDisplay):
         labels = panel.cluster_labels(np.arange(len(design.units)))
         sets = [tuple(dict.fromkeys(labels[one])) for one in rows]
         return pd.Index(sets, name=labels.name, tupleize_cols=False)
+
+
+def _rank_studentised(
+    test: RememberedTest, order: Ints, alternative: str, mspe_limit: float | None, actual: Effects
+) -> Ranking:
+    """With the placebos in that `order`."""
+    kept = well_fitted([actual, *test.placebos.effects], mspe_limit)
+    kept &= ~np.isnan(test.att.ratios[:, 0])
+    # Fewer placebos are worth less, where stand-ins come from small pools.
+    among: Contrasts = test if kept.all() else replace(test.in_full, kept=kept)
+    att, after = among.att.of_placebos(order), among.after.of_placebos(order)
+    return rank_contrasts(att, after, alternative, kept[np.append(0, 1 + order)])

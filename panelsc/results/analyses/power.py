@@ -12,6 +12,7 @@ from panelsc.report.docstrings import draws_on_axes
 from panelsc.results.analyses.notes import placebo_notes
 from panelsc.results.base.display import TableDisplay
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
+from panelsc.results.base.remembered_test import RememberedTest
 from panelsc.results.base.study import FittedStudy
 from panelsc.text import number
 
@@ -51,8 +52,8 @@ class Power(TableDisplay):
     ) -> "Power":
         if target <= alpha:
             raise PanelSCError(f"target={target:g} must exceed alpha, the chance with no effect.")
-        placebos = cache.usual(options)
-        test = cache.test(placebos)
+        test = RememberedTest(cache, options)
+        placebos = test.placebos
         test.check_alpha(alpha)
         errors, notes = test.att.errors[:, 0], tuple(placebo_notes(placebos, test.att).values())
         curve = PowerCurve(np.sort(errors[~np.isnan(errors)]), alpha, float(test.att.counts[0]))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from panelsc.arrays import Floats
 from panelsc.errors import PanelSCError
 from panelsc.fitting.declarations import for_placebos
 from panelsc.fitting.protocol import Estimator
@@ -20,6 +21,8 @@ from panelsc.results.base.study import FittedStudy
 _Value = TypeVar("_Value")
 # "placebos", and whether the treated are donors; or "permutations", and whether net of the effect.
 Kind = tuple[str, bool]
+# The most gaps of single stand-ins that a pickle holds for one run: 8 MB.
+_MOST_STORED_GAPS = 1_000_000
 
 
 class PlaceboOptions(NamedTuple):
@@ -52,13 +55,11 @@ class PlaceboCache:
         return self.known[key]
 
     def of_donors(self, options: PlaceboOptions, include_treated: bool = False) -> Placebos:
-        return self._placebos(("placebos", include_treated), options)
-
-    def of_all_units(self, options: PlaceboOptions, net_of_effect: bool) -> Placebos:
-        return self._placebos(("permutations", net_of_effect), options)
+        """Their outline, which is all that a test of their mean paths reads."""
+        return self.outline(("placebos", include_treated), options)
 
     def usual(self, options: PlaceboOptions, net_of_effect: bool = True) -> Placebos:
-        return self._placebos(self.usual_kind(net_of_effect), options)
+        return self.placebos(self.usual_kind(net_of_effect), options)
 
     def usual_kind(self, net_of_effect: bool = True) -> Kind:
         """Donors alone would be too few for several treated clusters, and would be reused."""
@@ -66,12 +67,33 @@ class PlaceboCache:
             return "placebos", False
         return "permutations", net_of_effect
 
-    def setting(self, kind: Kind) -> Setting:
+    def setting(self, kind: Kind, other_outcomes: dict[int, Floats] | None = None) -> Setting:
         (name, flag), panel = kind, self.study.panel
         if name == "permutations":
-            return Setting.among_all(self._estimator, panel, self._stage(flag), flag)
+            return Setting.among_all(
+                self._estimator, panel, self._stage(flag, other_outcomes), flag
+            )
         stage = self._with_treated_donors() if flag else None
         return Setting.among_donors(self._estimator, panel, stage)
+
+    def has_run(self, kind: Kind, options: PlaceboOptions) -> bool:
+        return any((*prefix, *kind, *options.key) in self.known for prefix in ((), ("outline",)))
+
+    def outline(self, kind: Kind, options: PlaceboOptions) -> Placebos:
+        """The placebos without their stand-ins' own gaps. Any pickle has room for these."""
+        key = ("outline", *kind, *options.key)
+        return self.remember(key, lambda: _outline(self.placebos(kind, options)))
+
+    def worth_storing(self) -> "PlaceboCache":
+        """With every number that was computed, but only the outline of a very large run."""
+        known = {}
+        for key, value in self.known.items():
+            is_run = isinstance(value, Placebos)
+            if is_run and sum(run.gaps.size for run in value.runs) > _MOST_STORED_GAPS:
+                known[("outline", *key)] = self.known.get(("outline", *key)) or _outline(value)
+            else:
+                known[key] = value
+        return PlaceboCache(self.study, known)
 
     def keep(self, key: Any, placebos: Placebos) -> None:
         self.study.warn_of_refits(placebos.remarks)
@@ -86,9 +108,9 @@ class PlaceboCache:
     def _estimator(self) -> Estimator:
         return for_placebos(self.study.estimator) or self.study.estimator
 
-    def _stage(self, net_of_effect: bool) -> Stage:
-        study = self.study
-        return as_untreated(self._estimator, study.panel, study.fit.counterfactual, net_of_effect)
+    def _stage(self, net_of_effect: bool, other_outcomes: dict[int, Floats] | None = None) -> Stage:
+        panel, counterfactual = self.study.panel, self.study.fit.counterfactual
+        return as_untreated(self._estimator, panel, counterfactual, net_of_effect, other_outcomes)
 
     def _with_treated_donors(self) -> Stage:
         design, estimator = self.study.design, self.study.estimator
@@ -99,7 +121,11 @@ class PlaceboCache:
             )
         return self._stage(False) if design.past_horizon.any() else Stage(design, design.outcomes)
 
-    def _placebos(self, kind: Kind, options: PlaceboOptions) -> Placebos:
+    def placebos(self, kind: Kind, options: PlaceboOptions) -> Placebos:
         if (key := (*kind, *options.key)) not in self.known:
             self.keep(key, self.setting(kind).placebos(*options))
         return self.known[key]
+
+
+def _outline(placebos: Placebos) -> Placebos:
+    return placebos._replace(runs=[run.without_gaps() for run in placebos.runs])

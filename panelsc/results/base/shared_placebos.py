@@ -1,7 +1,6 @@
 """The default test of several studies, on the same placebos. Each study's are run once."""
 
 import hashlib
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,7 +15,7 @@ from panelsc.inference.placebos.runs import Placebos
 from panelsc.inference.placebos.settings import Draw, Setting
 from panelsc.inference.placebos.together import draw_together
 from panelsc.parallel import count_workers, run_tasks
-from panelsc.progress import SPECIFICATIONS
+from panelsc.progress import SPECIFICATIONS, working_clock
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
 
@@ -164,7 +163,7 @@ def _expected_seconds(jobs: list[_Job]) -> float:
 
 
 def _pace(job: _Job, count: int) -> float:
-    (setting, draw), start = job, time.perf_counter()
+    (setting, draw), start = job, working_clock().read()
     casts = draw.casts[:count]
     _attempt((setting, draw._replace(casts=casts)))
-    return (time.perf_counter() - start) / len(casts)
+    return (working_clock().read() - start) / len(casts)
