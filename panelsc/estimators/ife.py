@@ -11,7 +11,7 @@ from panelsc.estimators.parts.covariate_effects import CovariateBasis, coefficie
 from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem
 from panelsc.options import check_choice, check_positive, read_counts
 from panelsc.solvers.low_rank.additive import Effects
-from panelsc.solvers.low_rank.factor_model import additive_start, fit_factors
+from panelsc.solvers.low_rank.factor_model import FactorFitter, additive_start
 
 _MAX_RANK = 5
 _EFFECTS = {
@@ -124,19 +124,18 @@ class IFE:
         start = additive_start(
             matrix, None if values is None else values[:, : len(matrix)], effects
         )
-        best = None
+        fitter, best = FactorFitter(start, holes, basis.rows, effects), None
         for rank in ranks:
-            found = fit_factors(start, holes, basis.rows, effects, rank, *_EFFORT[learn_from])
+            found = fitter.fit(rank, *_EFFORT[learn_from])
             if best is not None and not found.converged:
                 return best._replace(unsettled_rank=rank)
             coefficients = basis.coefficients(found.coordinates)
-            explained = (
-                np.zeros(problem.matrix.shape)
-                if values is None
-                else np.tensordot(coefficients, values, 1)
-            )
-            rest = found.filled - explained[: len(matrix)]
-            common = explained[count:] + (rest.mean(axis=0) if effects.columns else rest.mean())
+            rest, explained = found.filled, np.zeros(problem.targets.shape)
+            if values is not None:
+                everywhere = np.tensordot(coefficients, values, 1)
+                rest, explained = rest - everywhere[: len(matrix)], everywhere[count:]
+            means = np.ones(len(rest)) @ rest / len(rest)
+            common = explained + (means if effects.columns else means.mean())
             factors = found.factors.T * np.sqrt(matrix.shape[1])
             design = np.column_stack([np.ones(len(factors)), factors]) if effects.rows else factors
             loadings, error = _fit_targets(problem.targets - common, design, problem.sizes)

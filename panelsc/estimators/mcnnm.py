@@ -54,13 +54,16 @@ class MCNNM:
         matrix = problem.matrix
         seen = ~np.isnan(matrix)
         basis, effects = CovariateBasis.build(problem, seen), two_way_fit(matrix, seen)
-        scale = float(max(np.nanstd(matrix - effects), 1e-9 * np.nanstd(matrix))) or 1.0
-        scaled, per_cell = to_unit_scale(matrix - effects, scale), 2 * scale / seen.sum()
+        net = matrix - effects
+        scale = float(max(net[seen].std(), 1e-9 * matrix[seen].std())) or 1.0
+        scaled, per_cell = to_unit_scale(net, scale), 2 * scale / seen.sum()
+        completer = Completer(scaled, seen, basis.rows)
         if self.penalty is None:
-            threshold = cross_validate(scaled, seen, basis.rows, self.seed)
+            top = completer.largest_threshold
+            threshold = cross_validate(scaled, seen, basis.rows, top, self.seed)
         else:
             threshold = self.penalty / per_cell
-        found = Completer(scaled, seen, basis.rows).solve(threshold, 1e-8)
+        found = completer.solve(threshold, 1e-8)
         warning = "The completion did not converge. Give a larger penalty."
         return Fit(
             (effects + scale * found.fitted)[len(problem.donors) :],
