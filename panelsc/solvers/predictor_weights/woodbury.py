@@ -46,7 +46,9 @@ def _apply_inverse(system: System, right: Floats, out: Floats) -> float:
         lower[k, i] = total * lower[i, i]
     for j in range(n):
         out[j] = right[j]
-    for i in range(k - 1, -1, -1):
+    for step in range(k):
+        # The modulus hides that the rows run backwards, which would stop LLVM from vectorising.
+        i = (2 * k - 1 - step) % k
         total = lower[k, i]
         for m in range(i + 1, k):
             total -= lower[m, i] * lower[k, m]
