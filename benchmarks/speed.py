@@ -1,6 +1,8 @@
 """panelsc beside its peers on PyPI, in one run. Exits with 1 if two answers disagree.
 
 Usage: pip install -r benchmarks/requirements.txt && python benchmarks/speed.py
+
+With the argument `small`, only single fits and placebos on Proposition 99.
 """
 
 import os
@@ -8,13 +10,11 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from pathlib import Path
 
-import diff_diff
 import mlsynth
 import numpy as np
 import panelkit
-import predictor_speed
-import pysyncon
 from timing import HEADER, race, seconds
 
 from panelsc import SyntheticControl, datasets, simulate
@@ -45,6 +45,8 @@ def panelkit_att(estimator):
 
 
 def pysyncon_att():
+    import pysyncon
+
     others = [state for state in PROP99["state"].unique() if state != "California"]
     before = range(1970, 1989)
     prepared = pysyncon.Dataprep(
@@ -62,6 +64,52 @@ def pysyncon_att():
     model = pysyncon.RobustSynth()
     model.fit(prepared, lambda_=1e-3, sv_count=2)
     return model.att(range(1989, 2001))["att"]
+
+
+def single_races():
+    """panelkit is handed a matrix, and panelsc reads and checks a long frame."""
+    for task, peer, tolerance in [
+        ("classic", panelkit.SyntheticControl(), 1e-3),
+        ("sdid", panelkit.SyntheticDiD(), 1e-5),
+        ("augmented", panelkit.AugmentedSC(), 0.15),
+    ]:
+        name, ours = f"`{task}`, one fit", lambda task=task: fit(task).att
+        yield race(name, ours, "panelkit", panelkit_att(peer), None, tolerance)
+    yield race(
+        "`classic` and all placebos",
+        lambda: with_placebos("classic"),
+        "mlsynth",
+        lambda: mlsynth.VanillaSC(MLSYNTH | {"inference": True}).fit().effects.att,
+        None,
+        1e-3,
+    )
+
+
+RELEASE = "4bd8d6b"
+FIXED_COST = """
+import time, panelsc as p
+data, times = p.datasets.prop99(), []
+for _ in range(300):
+    start = time.process_time()
+    p.SyntheticControl.from_formula(
+        "cigsale ~ state + year", data, treated="California", t0=1989).fit("classic")
+    times.append(time.process_time() - start)
+print(min(times))
+"""
+
+
+def fixed_cost():
+    """Beside release 0.2, from the repository's history. They take turns, to share any noise."""
+    root = Path(__file__).resolve().parents[1]
+    archive = subprocess.check_output(["git", "archive", RELEASE, "panelsc"], cwd=root)
+    with tempfile.TemporaryDirectory() as release:
+        subprocess.run(["tar", "x", "-C", release], input=archive, check=True)
+        turns = [[in_new_process(FIXED_COST, one) for one in (root, release)] for _ in range(3)]
+    now, before = np.min(turns, axis=0)
+    print(
+        f"| `from_formula` and `classic` | {now * 1e3:.3g} | release 0.2 | {before * 1e3:.4g} | "
+        f"{before / now:.1f}x | 2x {'met' if before >= 2 * now else 'MISSED'} | |"
+    )
 
 
 def prop99_races():
@@ -100,6 +148,8 @@ def prop99_races():
 
 
 def large_races():
+    import diff_diff
+
     data = simulate.tasc(units=1001, pre=180, post=20, rank=5, effect=10).data
     matrix = data.pivot(index="unit", columns="time", values="y").to_numpy().copy()
     theirs = {
@@ -135,9 +185,14 @@ print(time.perf_counter() - start)
 """
 
 
-def in_new_process(code, **environment):
+def in_new_process(code, folder=None, **environment):
+    """A panelsc in the `folder` is imported in place of the installed one."""
     done = subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, check=True
+        [sys.executable, "-c", code],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        check=True,
     )
     return float(done.stdout)
 
@@ -159,6 +214,11 @@ def alone():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print(HEADER)
-    agreed = [*prop99_races(), *large_races(), *predictor_speed.races()]
-    alone()
+    agreed = [*single_races()]
+    fixed_cost()
+    if sys.argv[1:] != ["small"]:
+        import predictor_speed
+
+        agreed += [*prop99_races(), *large_races(), *predictor_speed.races()]
+        alone()
     sys.exit(not all(agreed))

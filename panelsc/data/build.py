@@ -72,7 +72,9 @@ def build_panel(spec: Specification) -> Panel:
 
 
 def _units_in_study(spec: Specification) -> Ints:
-    is_kept, is_treated = ~spec.units.isin(list(spec.dropped)), any_along(spec.treatment, 1)
+    is_kept, is_treated = np.ones(len(spec.units), dtype=bool), any_along(spec.treatment, 1)
+    if spec.dropped:
+        is_kept = ~spec.units.isin(list(spec.dropped))
     is_kept[list(spec.left_out)] = False
     if not (is_kept & is_treated).any():
         lost = {unit: spec.dropped[unit] for unit in spec.units[is_treated] if unit in spec.dropped}
@@ -99,11 +101,12 @@ def _check_starts(spec: Specification, units: Ints) -> dict[str, str]:
     """Refuse units with no pre-period, and return a caution for any whose start is unclear."""
     treated = units[spec.treatment[units].any(axis=1)]
     before = spec.treatment[treated].argmax(axis=1) - 1
-    always = spec.units[treated[before < 0]]
-    who = show_all(always) if len(always) == 1 else "some units"
-    cause = f"Treatment is on from the first period for {who}. A fit needs a pre-period."
-    remedy = "" if spec.guessed is not None else _MAY_BE_A_CODE
-    refuse([Fault(always, "always treated", cause, remedy)])
+    if (before < 0).any():
+        always = spec.units[treated[before < 0]]
+        who = show_all(always) if len(always) == 1 else "some units"
+        cause = f"Treatment is on from the first period for {who}. A fit needs a pre-period."
+        remedy = "" if spec.guessed is not None else _MAY_BE_A_CODE
+        refuse([Fault(always, "always treated", cause, remedy)])
     if spec.guessed is None or not (unknown := spec.guessed[treated, before]).any():
         return {}
     cells = name_cells(spec.units, spec.calendar, treated[unknown], before[unknown])

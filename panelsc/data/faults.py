@@ -17,6 +17,9 @@ class Fault(NamedTuple):
     remedy: str = ""
 
 
+NO_FAULT = Fault(pd.Index([]), "", "")
+
+
 def refuse(faults: Iterable[Fault]) -> None:
     """Raise, if any of the faults has units."""
     faults = [fault for fault in faults if len(fault.units)]

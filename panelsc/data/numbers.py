@@ -34,7 +34,8 @@ def to_floats(column: pd.Series, name: str, name_rows: Callable[[Ints], str]) ->
     """Missing and blank cells become NaN. `name_rows` says where the bad ones are."""
     if column.dtype.kind in "biuf":
         with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN, of which NumPy warns.
-            values = column.to_numpy(dtype=float, na_value=np.nan)
+            is_plain = isinstance(column.dtype, np.dtype)
+            values = column.to_numpy(float) if is_plain else column.to_numpy(float, na_value=np.nan)
             values = np.where(np.isnan(values), np.nan, values)
     else:
         values = _read_cells(column, name, name_rows)
@@ -66,13 +67,15 @@ def _read_cells(column: pd.Series, name: str, name_rows: Callable[[Ints], str]) 
 
 def factorize(column: pd.Series | pd.Index, name: str) -> tuple[Ints, pd.Index]:
     """Each row's code, -1 if missing, and the distinct values in a plain dtype."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
+        codes, numbers = pd.factorize(column.to_numpy())
+        return codes, pd.Index(numbers)
     try:
         codes, distinct = pd.factorize(column)
     except (TypeError, NotImplementedError):
         raise PanelSCError(f"{name} must hold one plain value in each cell.") from None
-    is_plain = distinct.dtype == "str" or (
-        isinstance(distinct.dtype, np.dtype) and distinct.dtype != object
-    )
+    dtype = distinct.dtype
+    is_plain = dtype.kind != "O" if isinstance(dtype, np.dtype) else dtype == "str"
     if not is_plain:
         distinct = pd.Index(distinct.tolist(), tupleize_cols=False)
     return codes, distinct

@@ -60,7 +60,7 @@ class Panel:
 
     @property
     def row_labels(self) -> pd.Index:
-        return self.specification.units[self.design.units]
+        return self.specification.units.take(self.design.units)
 
     @property
     def donors(self) -> pd.Index:

@@ -127,6 +127,8 @@ class TimeAxis:
 
     @cached_property
     def _spellings(self) -> dict[str, int]:
+        if self.labels.dtype.kind in "iu":
+            return {str(one): place for place, one in enumerate(self.labels.tolist())}
         return {label(one).strip().casefold(): place for place, one in enumerate(self.labels)}
 
     def is_closed_by(self, value: object, position: int) -> bool:

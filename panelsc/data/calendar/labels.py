@@ -22,15 +22,17 @@ def read_periods(
     Two spellings of one time share a position. `order` ranks labels that are no times.
     """
     try:
-        axis = _read_years(labels) or _read_dates(labels, name)
+        axis = _read_whole_numbers(labels) or _read_years(labels) or _read_dates(labels, name)
     except PanelSCError:
         if order is None:
             raise
         axis = _axis(labels, order.get_indexer(labels).astype(float), kind="order")
     # A zoned clock repeats an hour each autumn, so order by the instant.
     keys = labels.asi8 if isinstance(labels, pd.DatetimeIndex) else axis.points
-    _, first, positions = np.unique(keys, return_index=True, return_inverse=True)
-    axis = axis.take(first)
+    positions = np.arange(len(keys))
+    if not (keys[1:] > keys[:-1]).all():
+        _, first, positions = np.unique(keys, return_index=True, return_inverse=True)
+        axis = axis.take(first)
     return replace(axis, labels=axis.labels.rename(name)), positions
 
 
@@ -54,6 +56,14 @@ def looks_like_periods(labels: pd.Index) -> bool:
         return True
     points = np.sort(np.array(years, dtype=float))
     return bool(points[0] >= 1500 and np.ptp(np.diff(points)) < 1e-3)
+
+
+def _read_whole_numbers(labels: pd.Index) -> TimeAxis | None:
+    """Years, or a count of periods. It takes five digits to spell a date, as 20124 does."""
+    if labels.dtype.kind not in "iu":
+        return None
+    points = labels.to_numpy(dtype=float)
+    return _axis(labels, points) if np.abs(points).max() < 1e4 else None
 
 
 def _read_years(labels: pd.Index) -> TimeAxis | None:

@@ -13,7 +13,8 @@ def regular_steps(axis: TimeAxis) -> Ints | None:
     """Each period's place on an even grid, counted from 0. None if there is no such grid."""
     if len(axis) < 3 or _skips_weekends(axis):
         return np.arange(len(axis))
-    gaps = _gaps(axis)
+    if ((gaps := _gaps(axis)) == gaps[0]).all():
+        return np.arange(len(axis))
     step = np.median(gaps[gaps < 1.2 * gaps.min()])
     if step <= 0:  # A zoned clock has repeated an hour.
         return np.arange(len(axis))

@@ -6,7 +6,7 @@ import numpy as np
 
 from panelsc.arrays import Ints, any_along
 from panelsc.data.checks.slips import is_named_like_a_logarithm
-from panelsc.data.faults import Fault, refuse
+from panelsc.data.faults import NO_FAULT, Fault, refuse
 from panelsc.data.reading.table import name_cells
 from panelsc.data.specification import Specification
 from panelsc.errors import PanelSCError, count_units, show
@@ -107,6 +107,8 @@ def checked_for_index(spec: Specification, design: Design) -> tuple[Design, dict
 
 def base_fault(spec: Specification, design: Design, of_donors: bool = True) -> Fault:
     """The units that lack the base of a comparison in which they would take part."""
+    if not design.roles.are_indexed:
+        return NO_FAULT
     lacking = np.zeros((len(spec.units), len(spec.calendar)), dtype=bool)
     for role in np.flatnonzero(any_along(~design.has_base, 1)).tolist():
         rows = np.array([design.n_donors + role])

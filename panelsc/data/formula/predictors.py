@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from panelsc.arrays import Floats, Mask
 from panelsc.data.calendar.axis import TimeAxis
@@ -105,9 +104,9 @@ def read_variables(
                     found.append(
                         replace(one, name=one.name + suffix, outcome_columns=shared, family=family)
                     )
-        names = pd.Index([predictor.name for predictor in found])
-        if names.has_duplicates:
-            raise PanelSCError(f"The predictor {names[names.duplicated()][0]} is given twice.")
+        names = [predictor.name for predictor in found]
+        if twice := [name for place, name in enumerate(names) if name in names[:place]]:
+            raise PanelSCError(f"The predictor {twice[0]} is given twice.")
         return tuple(found)
 
     final, earlier = resolve(requests), resolve(training)

@@ -117,7 +117,9 @@ class TreatmentArguments:
 
     def pattern(self, everyone: pd.Index, units: pd.Index, reader: StartReader) -> Mask:
         """Units by periods, true from each treated unit's first treated period on."""
-        rows = units.get_indexer(everyone[locate_units(everyone, self.named, "treated")])
+        rows = locate_units(everyone, self.named, "treated")
+        if units is not everyone:
+            rows = units.get_indexer(everyone[rows]).tolist()
         starts = {row: t0 for row, (_, t0) in zip(rows, self.starts, strict=True) if row >= 0}
         if self.is_coded:
             return reader.pattern(starts, units, "treated", is_column=False)

@@ -133,6 +133,8 @@ class StartReader:
 
     def _check_zone(self, value: Any, role: str) -> None:
         """reticulate turns every POSIXct into UTC and drops its zone, so in R these are errors."""
+        if not (self.periods.could_be_eastern_midnights or in_r()):
+            return
         periods, spans = self.periods, self.periods.readings(value)
         has_clock = spans and isinstance(value, dt.datetime) and value.time() != dt.time()
         if not (spans and (periods.could_be_eastern_midnights or (has_clock and in_r()))):

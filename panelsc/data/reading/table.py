@@ -1,7 +1,7 @@
 """A long frame with its keys read: which unit and period each row belongs to."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -63,7 +63,10 @@ def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
     column = frame[name]
     if isinstance(column, pd.DataFrame):
         raise PanelSCError(f"The data has several columns named {show(name)}. Keep one.")
-    if "_view" in str(column.dtype):  # pandas cannot take rows of these types of Arrow's.
+    if isinstance(column.dtype, np.dtype):
+        if column.dtype.kind != "i" or not (column.to_numpy() == np.int64(R_INTEGER_NA)).any():
+            return column
+    elif "_view" in str(column.dtype):  # pandas cannot take rows of these types of Arrow's.
         return pd.Series(column.tolist(), column.index, object, name)
     if column.dtype.kind == "i" and (is_na := column == R_INTEGER_NA).any():
         return column.astype("Int64").mask(is_na)
@@ -124,18 +127,20 @@ class KeyedRows:
     unit_codes: Ints
     time_labels: pd.Index
     time_codes: Ints
+    time_order: pd.Index | None
 
     @classmethod
     def read(cls, frame: pd.DataFrame, unit: str, time: str, used: set[str]) -> "KeyedRows":
         unit_codes, unit_labels = read_key(get_column(frame, unit), unit)
-        time_codes, time_labels = read_key(get_column(frame, time), time)
+        time_codes, time_labels = read_key(times := get_column(frame, time), time)
         keyless = (unit_codes < 0) | (time_codes < 0)
         if keyless.any():
             _check_empty(frame, np.flatnonzero(keyless), unit, time, used)
         rows = np.flatnonzero(~keyless)
         units, positions = read_units(unit_labels, unit)
         unit_codes, time_codes = positions[unit_codes[rows]], time_codes[rows]
-        return cls(frame, rows, units, unit_codes, time_labels.rename(time), time_codes)
+        time_labels, order = time_labels.rename(time), category_order(times)
+        return cls(frame, rows, units, unit_codes, time_labels, time_codes, order)
 
     def select(self, chosen: Ints) -> "LongTable":
         """The table of some units, so that faults in the other units' rows do not matter."""
@@ -148,13 +153,14 @@ class KeyedRows:
         present = np.bincount(time_codes, minlength=len(self.time_labels)) > 0
         self._check_rows_a_unit(unit_codes, int(present.sum()))
         check_size(len(chosen), int(present.sum()))
-        name = self.time_labels.name
-        order = category_order(self.frame[name])
-        periods, positions = read_periods(self.time_labels[present], name, order)
+        labels = self.time_labels if present.all() else self.time_labels[present]
+        periods, positions = read_periods(labels, labels.name, self.time_order)
         time_positions = np.full(len(present), -1)
         time_positions[present] = positions
         cells = unit_codes * len(periods) + time_positions[time_codes]
-        table = LongTable(self.frame, rows, self.units[chosen], periods, cells)
+        is_everyone = np.array_equal(chosen, np.arange(len(self.units)))
+        units = self.units if is_everyone else self.units[chosen]
+        table = LongTable(self.frame, rows, units, periods, cells)
         table.check_unique()
         return table
 
@@ -180,9 +186,11 @@ class LongTable:
     units: pd.Index
     periods: TimeAxis
     cells: Ints
+    _columns: dict[str, pd.Series] = field(default_factory=dict, init=False)
 
     def on_whole_calendar(self) -> "LongTable":
-        order = category_order(self.frame[self.periods.labels.name])
+        is_ranked = self.periods.kind == "order"
+        order = category_order(self.frame[self.periods.labels.name]) if is_ranked else None
         if (calendar := with_missing_periods(self.periods, order)) is self.periods:
             return self
         units, times = np.divmod(self.cells, len(self.periods))
@@ -190,8 +198,10 @@ class LongTable:
         return replace(self, periods=calendar, cells=cells)
 
     def column(self, name: str) -> pd.Series:
-        column = get_column(self.frame, name)
-        return column.iloc[self.rows] if len(self.rows) < len(column) else column
+        if not (isinstance(name, str) and name in self._columns):
+            column = get_column(self.frame, name)
+            self._columns[name] = column.iloc[self.rows] if len(self.rows) < len(column) else column
+        return self._columns[name]
 
     def numbers(self, name: str) -> Floats:
         return to_floats(self.column(name), f"The column {show(name)}", self.name_rows)

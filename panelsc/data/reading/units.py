@@ -15,13 +15,21 @@ def read_units(labels: pd.Index, name: str) -> tuple[pd.Index, Ints]:
     """Distinct labels in sorted order, and each label's position in that order."""
     if labels.dtype.kind not in "iuf":
         check_twins(labels, name)
-    if labels.is_monotonic_increasing:
+    if _are_sorted(labels):
         return labels.rename(name), np.arange(len(labels))
     try:
         order = labels.argsort()
     except TypeError:
         order = labels.map(str).argsort()
     return labels[order].rename(name), np.argsort(order)
+
+
+def _are_sorted(labels: pd.Index) -> bool:
+    """For text, pandas would first build an engine for lookups that are never made."""
+    if not isinstance(labels.dtype, pd.StringDtype):
+        return labels.is_monotonic_increasing
+    names = labels.tolist()
+    return names == sorted(names)
 
 
 def locate_units(units: pd.Index, labels: list[Any], role: str) -> list[int]:

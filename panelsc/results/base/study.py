@@ -162,13 +162,14 @@ class FittedStudy:
 
     def _messages(self, kind: str) -> dict[str, str]:
         """The fits' notes or warnings. With separate fits, each says which units it concerns."""
-        fits, units, messages = self.fit.fits, self.panel.treated, dict[str, str]()
+        if len(fits := self.fit.fits) == 1:
+            return dict(getattr(fits[0], kind))
+        units, messages = self.panel.treated, dict[str, str]()
         groups = [comparison.targets for comparison in self.fit.comparisons]
         for code in dict.fromkeys(code for fit in fits for code in getattr(fit, kind)):
             hits = [index for index, fit in enumerate(fits) if code in getattr(fit, kind)]
             messages[code] = getattr(fits[hits[0]], kind)[code]
-            if len(fits) > 1:
-                messages[code] = f"For {show_all(units[groups[hits[0]]])}: {messages[code]}"
+            messages[code] = f"For {show_all(units[groups[hits[0]]])}: {messages[code]}"
             if len(hits) > 1:
                 others = np.concatenate([groups[index] for index in hits[1:]])
                 messages[code] += f" Likewise for {show_all(units[others])}."
