@@ -1,10 +1,12 @@
 """Synthetic control with an intercept."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
-from panelsc.arrays import Floats
-from panelsc.estimators.classic import NOT_UNIQUE
+from panelsc.arrays import Floats, Ints
+from panelsc.estimators.classic import NOT_UNIQUE, Classic
+from panelsc.fitting.batch import Batch, Pool
 from panelsc.fitting.declarations import WeightsRule
 from panelsc.fitting.protocol import Capabilities, Fit, Problem
 from panelsc.solvers.simplex.least_squares import simplex_least_squares
@@ -46,8 +48,18 @@ class Demeaned:
             notes={} if unique else {"not_unique": NOT_UNIQUE},
         )
 
+    def batch(self, pool: Pool) -> Batch:
+        levels = pool.outcomes[:, pool.known].mean(axis=1, keepdims=True)
+        net = Classic().batch(pool._replace(outcomes=pool.outcomes - levels))
+        assert net is not None
+        return net._replace(refit=partial(_refit, net, levels))
+
     def weights_rule(self, has_predictors: bool) -> WeightsRule:
         return _counterfactual
+
+
+def _refit(net: Batch, levels: Floats, absent: Ints, targets: Ints) -> Floats:
+    return levels[targets] + net.refit(absent, targets)
 
 
 def _intercept(problem: Problem, weights: Floats) -> float:

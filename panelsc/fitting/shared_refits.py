@@ -16,6 +16,8 @@ from panelsc.study.comparisons import cohort_comparisons
 from panelsc.study.design import Design
 from panelsc.study.roles import Cast
 
+_MOST_MEANS = 64
+
 
 class _Part(NamedTuple):
     """One comparison of one cast: which stand-ins it fits, and which serve those as donors."""
@@ -76,7 +78,6 @@ def _is_plain(can: Capabilities, design: Design) -> bool:
     return bool(
         not (variables.predictors and (can.predictors or can.covariates))
         and variables.n_outcomes == 1
-        and (can.pools or not design.roles.pooled)
         and not can.staggered
     )
 
@@ -111,7 +112,19 @@ def _sort_comparisons(
             key = tuple(one.tobytes() for one in arrays)
             kind = kinds.setdefault(key, _Kind(role, n_periods, sizes, []))
             kind.parts.extend(_Part(at, targets, others) for at in alike)
-    return list(kinds.values()), sorted(shared)
+    return [one for kind in kinds.values() for one in _split(can, design, kind)], sorted(shared)
+
+
+def _fits_means(can: Capabilities, design: Design, kind: _Kind) -> bool:
+    return design.roles.pooled and not can.pools and len(kind.sizes) > 1
+
+
+def _split(can: Capabilities, design: Design, kind: _Kind) -> list[_Kind]:
+    """Each mean path that is fitted adds a row to the pool, so a pool takes only so many."""
+    if not _fits_means(can, design, kind):
+        return [kind]
+    starts = range(0, len(kind.parts), _MOST_MEANS)
+    return [kind._replace(parts=kind.parts[start : start + _MOST_MEANS]) for start in starts]
 
 
 def _can_share(can: Capabilities, design: Design, roles: Ints, end: int, blanks: Mask) -> bool:
@@ -127,11 +140,16 @@ def _can_share(can: Capabilities, design: Design, roles: Ints, end: int, blanks:
 
 
 class _Prepared(NamedTuple):
-    """`places` has each row's place in the pool, or -1. No fit reads its `holes`."""
+    """`places` has each row's place in the pool, or -1. No fit reads its `holes`.
+
+    If cohorts are fitted as their means, those are the pool's last rows, and `shifts` has each
+    member's usual distance from its own.
+    """
 
     batch: Batch
     places: Ints
     holes: Mask
+    shifts: Floats | None
 
 
 class _Batches:
@@ -162,13 +180,22 @@ class _Batches:
         if prepared is None:
             return found
         absent = [self._absent(part, prepared.places) for part in parts]
-        targets = np.array([self._casts[part.cast].stand_ins[part.targets] for part in parts])
+        targets, means = prepared.places[self._targets(parts)], np.empty(0, dtype=np.intp)
+        if prepared.shifts is not None:
+            means = len(prepared.holes) - len(prepared.shifts) + np.arange(len(prepared.shifts))
+            targets = means[task[1], None]
         for (count,), alike in group_rows(np.array([[len(one)] for one in absent])):
-            if count < len(prepared.holes):
-                rows = np.array([absent[at] for at in alike]), prepared.places[targets[alike]]
-                for at, paths in zip(alike, _refit(prepared, *rows), strict=True):
+            if count + len(means) < len(prepared.holes):
+                rows = np.array([np.append(absent[at], means) for at in alike])
+                for at, paths in zip(alike, _refit(prepared, rows, targets[alike]), strict=True):
                     found[at] = paths
-        return found
+        if prepared.shifts is None:
+            return found
+        pairs = zip(found, prepared.shifts[task[1]], strict=True)
+        return [None if paths is None else paths + own[:, None] for paths, own in pairs]
+
+    def _targets(self, parts: list[_Part]) -> Ints:
+        return np.array([self._casts[part.cast].stand_ins[part.targets] for part in parts])
 
     def _absent(self, part: _Part, places: Ints) -> Ints:
         cast = self._casts[part.cast]
@@ -195,19 +222,26 @@ class _Batches:
         matter = known | treated | self._estimator.capabilities.holes
         if holes[:, matter].any() or len(rows) <= len(sizes):
             return None
-        outcomes = read_only(np.where(holes, 0, outcomes) if holes.any() else outcomes)
+        outcomes = np.where(holes, 0, outcomes) if holes.any() else outcomes
+        places, shifts = np.full(len(design.units), -1), None
+        places[rows] = np.arange(len(rows))
+        if _fits_means(self._estimator.capabilities, design, kind):
+            members = outcomes[places[self._targets(parts)]]
+            means = np.average(members, 1, sizes)
+            shifts = (members - means[:, None])[..., known].mean(axis=-1)
+            outcomes, holes = np.vstack([outcomes, means]), np.pad(holes, ((0, len(means)), (0, 0)))
+            sizes = np.ones(1)
         try:
             found = batch(
-                self._estimator, Pool(outcomes, known, treated, sizes, self._n_fits, len(parts))
+                self._estimator,
+                Pool(read_only(outcomes), known, treated, sizes, self._n_fits, len(parts)),
             )
         except PanelSCError:
             return None
         # Stand-ins that serve come after the other donors, and a pool has one order.
         if found is None or not (found.any_order or all(not len(one.serving) for one in parts)):
             return None
-        places = np.full(len(design.units), -1)
-        places[rows] = np.arange(len(rows))
-        return _Prepared(found, places, holes)
+        return _Prepared(found, places, holes, shifts)
 
 
 def _refit(prepared: _Prepared, absent: Ints, targets: Ints) -> Iterator[Floats | None]:

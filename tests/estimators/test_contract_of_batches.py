@@ -63,6 +63,7 @@ STUDIES = {
     ),
     "some periods": lambda: wide_model(factor_panel(noise=0.3), fit_periods=range(2003, 2014)),
     "not yet treated": lambda: wide_model(WIDE, controls="not_yet", horizon=2, **STAGGERED),
+    "pooled": lambda: wide_model(WIDE, pool=True, weights=WEIGHTS, **STAGGERED),
     "own pools": lambda: wide_model(WIDE, donors=POOLS, **STAGGERED),
     "unequal clusters": lambda: wide_model(
         WIDE, cluster=dict(zip(WIDE, "aabacccdeefff", strict=True)), weights=WEIGHTS, **STAGGERED

@@ -19,7 +19,7 @@ def ridge_simplex(columns: Floats, target: Floats, penalty: float) -> Floats:
     number a row. It ends when the positive columns stay the same.
     """
     if len(columns) > 2 * columns.shape[1] + _FEW_ROWS:  # Its triangle has the same squares.
-        columns = np.linalg.qr(columns - target[:, None], mode="r")
+        columns = np.asarray(np.linalg.qr(columns - target[:, None], mode="r"))
         target = np.zeros(len(columns))
     rows, count = columns.shape
     system, goal = np.empty((rows + 1, count)), np.zeros(rows + 1)
