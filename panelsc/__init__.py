@@ -3,6 +3,7 @@
 from panelsc import datasets, estimators, r, simulate, stata, stored  # noqa: F401 (stored sets up pickling)
 from panelsc.errors import PanelSCError, PanelSCWarning
 from panelsc.model import SyntheticControl
+from panelsc.planning import plan_experiment
 from panelsc.results import Results, compare, difference, specifications
 
 __version__ = "0.2.0"
@@ -16,6 +17,7 @@ __all__ = [
     "datasets",
     "difference",
     "estimators",
+    "plan_experiment",
     "r",
     "simulate",
     "specifications",

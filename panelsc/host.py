@@ -16,9 +16,11 @@ def in_r() -> bool:
 
 
 def callers_variables() -> dict[str, Any]:
-    """Those of whoever called the function that calls this. R, say, is no caller in Python."""
-    caller = getattr(getattr(inspect.currentframe(), "f_back", None), "f_back", None)
-    return {} if caller is None else {**caller.f_globals, **caller.f_locals}
+    """Those of the nearest caller outside this package. R, say, is no caller in Python."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "panelsc":
+        frame = frame.f_back
+    return {} if frame is None else {**frame.f_globals, **frame.f_locals}
 
 
 def tell(notice: str) -> None:

@@ -12,7 +12,7 @@ import pytest
 
 import panelsc
 from panels import prop99_model
-from panelsc import datasets, estimators, r, results, simulate, stata
+from panelsc import datasets, estimators, planning, r, results, simulate, stata
 
 MODULES = [one.name for one in pkgutil.walk_packages(panelsc.__path__, "panelsc.")]
 EXAMPLES = [
@@ -23,8 +23,15 @@ EXAMPLES = [
 ]
 CLASSES = [panelsc.SyntheticControl, simulate.Simulation]
 CLASSES += [getattr(results, name) for name in results.__all__ if name[0].isupper()]
-CONTINUED = [results.Difference, results.SpecificationCurve, results.Subgroups]
-CALLS = [panelsc.compare, panelsc.difference, panelsc.specifications, *estimators.REGISTRY.values()]
+CLASSES += [planning.Plan]
+CONTINUED = [planning.Plan, results.Difference, results.SpecificationCurve, results.Subgroups]
+CALLS = [
+    panelsc.plan_experiment,
+    panelsc.compare,
+    panelsc.difference,
+    panelsc.specifications,
+    *estimators.REGISTRY.values(),
+]
 CALLS += [
     getattr(module, name)
     for module in (datasets, r, simulate, stata)

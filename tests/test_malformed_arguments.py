@@ -60,6 +60,7 @@ PREPARE |= {"time_variable": "year", "treatment_identifier": 0, "controls_identi
 PREPARE |= dict.fromkeys(["time_predictors_prior", "time_optimize_ssr"], range(2010, T0))
 SYNTH = {"data_prep_obj": r.dataprep(**PREPARE), "custom_v": [1, 1]}
 BOTH = {"synth_res": r.synth(**SYNTH), "dataprep_res": SYNTH["data_prep_obj"]}
+PLANNED = {"formula": "y ~ unit + year", "data": DATA.query("year < 2018"), "size": 1, "periods": 2}
 ONE_RIVAL, COMMAND = {"methods": ["did"]}, "synth y x y, trunit(0) trperiod(2016)"
 NEEDED = {"spillovers": {"units": "u01"}, "placebo_in_time": {"t0": 2014}, "robustness": ONE_RIVAL}
 NEEDED |= {"to_r_script": {"folder": "out"}, "subgroups": {"by": "id"}}
@@ -78,6 +79,8 @@ CALLS = {
     "validate": (MODEL.validate, ONE_RIVAL),
     "design": (MODEL.plot, {}),
     "compare": (panelsc.compare, {"results": [RES]}),
+    "plan": (panelsc.plan_experiment, PLANNED),
+    "plan.model": (panelsc.plan_experiment(**PLANNED).model, {"data": DATA}),
     "curve": (panelsc.specifications, {"results": [RES]}),
     "difference": (panelsc.difference, {"a": RES, "b": RES}),
     "subgroups": (PAIR.subgroups, {"by": "id"}),

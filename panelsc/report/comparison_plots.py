@@ -15,7 +15,7 @@ from panelsc.report.paths import Paths
 from panelsc.text import label, level
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = (ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+COLOURS = (ACCENT, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _DASHES: tuple[Any, ...] = ("--", "-.", ":", (0, (6, 1)), (0, (3, 1, 1, 1, 1, 1)))
 
 
@@ -41,7 +41,7 @@ def plot_overlay(named: Mapping[Any, Paths], kind: str, ax: Axes | None) -> Axes
         ax.plot(times, first.observed, color=INK, label=literal(first.treated_name))
     else:
         mark_zero(ax)
-    for (name, paths), colour, dashes in zip(named.items(), cycle(_COLOURS), cycle(_DASHES)):
+    for (name, paths), colour, dashes in zip(named.items(), cycle(COLOURS), cycle(_DASHES)):
         values = paths.counterfactual if kind == "path" else paths.gaps
         ax.plot(paths.times, values, color=colour, linestyle=dashes, label=literal(name))
     return add_legend(ax)

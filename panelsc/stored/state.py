@@ -34,6 +34,7 @@ from panelsc.inference.placebos.power import PowerCurve
 from panelsc.inference.placebos.ranking import Ranking
 from panelsc.inference.placebos.runs import PlaceboRun, Placebos
 from panelsc.model import SyntheticControl
+from panelsc.planning import Plan
 from panelsc.r.comparison import RComparison
 from panelsc.results.base.defaults import Defaults
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
@@ -57,7 +58,7 @@ _PARTS += [TimeAxis, Span, DesignOptions, Outcome, UnitWeights, UnitClusters, Sp
 _PARTS += [Fit, Detail, NormalPosterior, SampledPosterior, DesignFit, FittedStudy]
 _PARTS += [UnitBounds, Limits, PowerCurve, Ranking]
 _PARTS += [PlaceboRun, Placebos, PlaceboCache, PlaceboOptions, Defaults, Contrast, TableRequest]
-_HELD = [SyntheticControl, RComparison, StatsmodelsView, StataResults]
+_HELD = [SyntheticControl, Plan, RComparison, StatsmodelsView, StataResults]
 _HELD += [getattr(results, name) for name in results.__all__ if name[0].isupper()]
 RECORDS: dict[str, Any] = {kind.__name__: kind for kind in _HELD}
 RECORDS |= {f"part {kind.__name__}": kind for kind in _PARTS}
