@@ -1,7 +1,7 @@
 """The one route of every fit: check, hide the treated cells, and fit each comparison."""
 
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
@@ -37,14 +37,15 @@ class DesignFit(NamedTuple):
         return {code: text for fit in self.fits for code, text in fit.warnings.items()}
 
 
-def fit_watched(estimator: Estimator, panel: Panel) -> DesignFit:
-    """A user's own fit, which gives a notice if it is long."""
+@contextmanager
+def notice_if_long(estimator: Estimator, panel: Panel) -> Iterator[Callable[[int, int], None]]:
+    """Around a user's own fit. It gives the `report` for `fit_design`."""
     watch, variables = FitWatch(), panel.design.variables
     has_search = bool(variables.predictors) or estimator.capabilities.slow
     # Starting a thread would be a good part of the cost of so small a fit.
     is_small = variables.values.size <= _FEW_CELLS and not has_search
     with nullcontext() if is_small else watch.timing():
-        return fit_design(estimator, panel, report=watch.record)
+        yield watch.record
 
 
 def fit_design(

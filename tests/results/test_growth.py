@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 from panels import factor_panel, to_long, wide_model
 from panelsc import SyntheticControl
 from panelsc.estimators import Augmented, Classic, Demeaned
-from panelsc.inference.placebos import runs, settings
+from panelsc.inference.placebos import runs, sets, settings
 from panelsc.results.base import placebo_cache
 from panelsc.stored.state import decode, encode
 
@@ -26,15 +26,14 @@ def many_treated(units, periods):
     return SyntheticControl(wide, treated=starts).fit("did")
 
 
-def test_a_summary_holds_few_copies_of_the_gaps(monkeypatch):
-    monkeypatch.setattr(runs, "_BLOCK_CELLS", 10_000)
-    res = many_treated(200, 40)
+def test_a_summary_holds_few_copies_of_the_gaps():
+    res = many_treated(400, 60)
     res.summary(placebo=False)
     tracemalloc.start()
     res.summary(max_placebos=99)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 3.5 * 99 * 100 * 40 * 8
+    assert peak < 3.5 * 99 * 200 * 60 * 8
 
 
 @pytest.mark.parametrize("spec", [{}, {"cluster": {f"u{n:02}": n // 2 for n in range(13)}}])
@@ -49,6 +48,7 @@ def test_numbers_do_not_depend_on_the_blocks(spec, monkeypatch):
     with pytest.warns(match="missing at"):
         whole = tables()
         monkeypatch.setattr(runs, "_BLOCK_CELLS", 130)
+        monkeypatch.setattr(sets, "_FEW_BLOCKS", 1)
         assert_frame_equal(tables(), whole, rtol=1e-12)
 
 

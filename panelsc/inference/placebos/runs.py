@@ -22,7 +22,7 @@ from panelsc.study.roles import Cast
 # Remarks that need no warning.
 SPARSE, SHUFFLED = "sparse_donors", "shuffled"
 # Many fits are worked on together up to this size, so that no copy of them all is ever made.
-_BLOCK_CELLS = 250_000
+_BLOCK_CELLS = 50_000
 
 
 class PlaceboRun(NamedTuple):

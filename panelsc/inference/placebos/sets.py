@@ -17,6 +17,8 @@ from panelsc.inference.placebos.casting import by_role, play_once
 from panelsc.inference.placebos.runs import PlaceboRun, blocks_of
 from panelsc.study.design import Design
 
+_FEW_BLOCKS = 16
+
 
 class Block(NamedTuple):
     """Some `fits`. By those, roles and periods: the gaps, and how many units stand behind each."""
@@ -50,9 +52,9 @@ class Sets:
     runs: list[PlaceboRun]
 
     def blocks(self) -> Iterable[Block]:
-        """A few fits at a time. A lone block is kept, and any others are stacked on each pass."""
+        """A few fits at a time. Unless they are few, the blocks are stacked anew on each pass."""
         parts = blocks_of(len(self.runs), self.design)
-        return [self._whole] if len(parts) == 1 else map(self._block, parts)
+        return self._kept_blocks if len(parts) <= _FEW_BLOCKS else map(self._block, parts)
 
     @cached_property
     def roundings(self) -> Floats:
@@ -147,8 +149,8 @@ class Sets:
         return scales.rounding_of(self.design.early_outcomes)
 
     @cached_property
-    def _whole(self) -> Block:
-        return self._block(slice(None))
+    def _kept_blocks(self) -> list[Block]:
+        return list(map(self._block, blocks_of(len(self.runs), self.design)))
 
     def _block(self, fits: slice) -> Block:
         gaps, played = [run.gaps for run in self.runs[fits]], [run.roles for run in self.runs[fits]]

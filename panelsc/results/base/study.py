@@ -17,7 +17,7 @@ from panelsc.errors import show_all, warn
 from panelsc.fitting.checks import screen
 from panelsc.fitting.declarations import with_study_defaults
 from panelsc.fitting.protocol import Estimator
-from panelsc.fitting.route import DesignFit, fit_watched
+from panelsc.fitting.route import DesignFit, fit_design, notice_if_long
 from panelsc.inference.placebos.runs import SHUFFLED, SPARSE
 from panelsc.report.paths import Paths
 from panelsc.study.averages import Timeline
@@ -43,7 +43,8 @@ class FittedStudy:
         """Its warnings are left to the caller."""
         estimator, panel = with_study_defaults(chosen, panel)
         panel = screen(estimator, panel)
-        return cls(chosen, estimator, panel, fit_watched(estimator, panel))
+        with notice_if_long(estimator, panel) as report:
+            return cls(chosen, estimator, panel, fit_design(estimator, panel, report=report))
 
     def derive(self, chosen: Estimator, specification: Specification) -> "FittedStudy":
         """Another study, which does not repeat this one's cautions about the data."""
