@@ -6,8 +6,18 @@ from panelsc.arrays import Floats, Ints
 from panelsc.solvers.compiled import helper, kernel
 
 # A correction leaves an error of about its square.
-_SMALL_CORRECTION, _LARGE_CORRECTION, _MAX_CORRECTIONS = 1e-7, 0.1, 4
+_SMALL_CORRECTION, _LARGE_CORRECTION, _MAX_CORRECTIONS = 1e-5, 0.1, 4
 _ROUNDING = 1e-14
+
+
+@helper
+def _transposed(matrix: Floats) -> Floats:
+    """A copy, since BLAS is far slower on small matrices if the second one is a transposed view."""
+    copy = np.empty((matrix.shape[1], matrix.shape[0]))
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            copy[j, i] = matrix[i, j]
+    return copy
 
 
 @helper
@@ -19,7 +29,8 @@ def _refine(gram: Floats, vectors: Floats) -> bool:
     size = len(gram)
     values, correction = np.empty(size), np.empty((size, size))
     for _ in range(_MAX_CORRECTIONS):
-        turned, overlap = np.dot(np.dot(vectors, gram), vectors.T), np.dot(vectors, vectors.T)
+        columns = _transposed(vectors)
+        turned, overlap = np.dot(np.dot(vectors, gram), columns), np.dot(vectors, columns)
         for i in range(size):
             values[i] = turned[i, i] / overlap[i, i]
         noise, largest = _ROUNDING * values[size - 1], 0.0
@@ -100,7 +111,7 @@ def alternate(
                 for j in range(size):
                     vectors[i, j] = previous[i, j] = columns[j, i]
         factors = vectors[size - rank :]
-        fitted, moved = np.dot(np.dot(centred, factors.T), factors), 0.0
+        fitted, moved = np.dot(np.dot(centred, _transposed(factors)), factors), 0.0
         for i in range(count):
             for j in range(size):
                 centred[i, j] -= fitted[i, j]
