@@ -11,7 +11,8 @@ from panelsc.solvers.low_rank.centred import centred_matrix
 
 # After so many rounds, a fit is slow enough to be worth compiled code.
 _PATIENCE = 30
-# Coefficients take longer even in a small study, so there the pace must promise this many more.
+# Coefficients take longer even in a small study. There, the rounds of all ranks so far and those
+# that the pace still promises must pass this.
 _LONG_WAY = 400
 
 
@@ -48,7 +49,7 @@ class FactorFitter:
         self._first_spectrum = self._centred.decompose()
         self._size = float(np.linalg.norm(effects.centre(start)))
         self._seen_squares = max(float(np.vdot(start, start) - guesses @ guesses), 0.0)
-        self._has_hurried = False
+        self._plain_rounds, self._has_hurried = 0, False
 
     def fit(self, rank: int, tolerance: float, steps: int) -> FactorModel:
         """Alternate between the factors, and the holes and coefficients."""
@@ -67,7 +68,7 @@ class FactorFitter:
                 break
             coordinates = coordinates + step
             guesses = guesses - (residuals - step @ basis_in_holes)
-            taken += 1
+            taken, self._plain_rounds = taken + 1, self._plain_rounds + 1
             if taken < steps - 1 and len(factors) and self._is_slow(moves, enough):
                 filled = self._filled(guesses)
                 taken += self._hurry(filled, coordinates, factors, enough, steps - 1 - taken)
@@ -85,7 +86,8 @@ class FactorFitter:
         if self._has_hurried or len(moves) < 2 * _PATIENCE:
             return self._has_hurried
         pace = min(moves[-1] / moves[-1 - _PATIENCE], 1.0)
-        return bool(moves[-1] * pace ** (_LONG_WAY / _PATIENCE) > enough)
+        rounds_left = max(_LONG_WAY - self._plain_rounds, 0)
+        return bool(moves[-1] * pace ** (rounds_left / _PATIENCE) > enough)
 
     def _hurry(
         self, filled: Floats, coordinates: Floats, factors: Floats, enough: float, steps: int
