@@ -16,7 +16,8 @@ paper = SyntheticControl.from_formula(
     treated="California",
     t0=1989,
 ).fit()
-print(paper.weights.nlargest(5).round(3), paper.balance.round(2), sep="\n\n")
+print(f"ATT {paper.att:.1f}", paper.weights.nlargest(5).round(3), sep="\n\n", end="\n\n")
+print(paper.balance.round(2))
 
 # %%
 # Without a bar, the weights match every year before 1989. `robustness()` runs the usual checks.
@@ -29,8 +30,9 @@ print(checks.summary())
 checks.plot().savefig("prop99_robustness.png", dpi=85)
 
 # %%
-# `compare` sets fits side by side, and writes the table for the paper.
-fits = {"Predictors": paper, "Outcomes": res, "SDID": model.fit("sdid"), "Auto": model.fit("auto")}
+# `compare` sets fits side by side, and writes the table for the paper. To test many variants as
+# one family, see [Many specifications](../specifications.md).
+fits = {"Classic": res, "SDID": model.fit("sdid"), "Auto": model.fit("auto")}
 table = compare(fits, alpha=0.1)
 print(table)
 Path("prop99.tex").write_text(table.as_latex(), encoding="utf-8")
