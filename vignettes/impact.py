@@ -3,6 +3,7 @@
 #
 # Texas expanded its prisons from 1993. States differ greatly in size, so the outcome is logged.
 # panelsc sees the `log` in the formula, and reports percents of the count itself.
+# Vermont has a count of zero, which has no logarithm, so it is left out.
 from panelsc import SyntheticControl, datasets
 
 texas = SyntheticControl.from_formula(

@@ -21,8 +21,8 @@ except PanelSCError as error:
     print(textwrap.fill(str(error), 90))
 
 # %%
-# Those methods use the cells that remain. All assume that a cell's value does not decide whether
-# it is missing.
+# The methods that it names use the cells that remain. All assume that a cell's value does not
+# decide whether it is missing.
 fits = {method: model.fit(method) for method in ("auto", "robust", "tasc", "mcnnm")}
 table = compare({"classic, no holes": reference.fit(), **fits}, inference=False)
 print(table)

@@ -23,6 +23,7 @@ res.plot("event_study").figure.savefig("staggered.png", dpi=90)
 print(res.pretrend_test())
 
 # %%
-# `effects` breaks the ATT down, and `compare` tries other methods.
+# `effects` breaks the ATT down, and `compare` tries other methods. To test whether groups of states
+# differ, use [`subgroups`](../questions.md#does-the-effect-differ).
 print(res.effects("cohort").round(3))
 print(compare([model.fit(method) for method in ("did", "sdid", "ife", "mcnnm")], inference=False))
