@@ -4,7 +4,8 @@ Usage: python benchmarks/joint_tests.py [PART ...], with parts from PARTS below.
 
 Targets. The joint test, the smallest adjusted p-value, a difference and a test of subgroups each
 reject at most 7.5% of true nulls at 5%. The joint test has at least the power of a typical single
-specification. Twelve specifications take at most 1.2 times as long as their summaries.
+specification. Twelve specifications take at most 1.2 times as long as their summaries. Three subgroups
+under sdid miss the first, at about 9%.
 """
 
 import sys

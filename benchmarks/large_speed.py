@@ -39,7 +39,8 @@ def placebo_seconds(row, count):
     def seconds(placebos, seed):
         return cpu_seconds(lambda: res.conf_int(0.5, max_placebos=placebos, seed=seed))
 
-    seconds(2 if row in SAMPLES else 20, seed=1)
+    # Only a run of some size loads the compiled solvers.
+    seconds(2 if row in SAMPLES else 8 if method == "auto" else 80, seed=1)
     if count == PLACEBOS:
         return seconds(count, seed=0)
     one = seconds(1, seed=0)

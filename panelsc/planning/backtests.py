@@ -18,6 +18,8 @@ from panelsc.fitting.protocol import Estimator
 from panelsc.inference.placebos.runs import run_casts
 from panelsc.inference.placebos.untreated import Stage
 from panelsc.parallel import run_tasks
+from panelsc.results.base.study import FittedStudy
+from panelsc.results.fitted import Results
 from panelsc.study.roles import Cast
 
 _SETS_A_TASK = 128
@@ -62,14 +64,28 @@ def run_backtests(
     return gaps, [f"In one batch of backtests, {text}" for text in remarks.values()]
 
 
-def _study(
-    estimator: Estimator, history: Specification, units: Ints, start: int, length: int
-) -> tuple[Estimator, Panel]:
+def detectable_effect(
+    estimator: Estimator, history: Specification, units: Ints, length: int, n_jobs: int | None
+) -> float:
+    """What the default test would find four times in five, in the latest backtest of one set."""
+    study = FittedStudy.run(estimator, _panel(history, units, history.end - length, length))
+    try:
+        return Results.of(study).power(n_jobs=n_jobs).mde
+    except PanelSCError:
+        return np.nan
+
+
+def _panel(history: Specification, units: Ints, start: int, length: int) -> Panel:
     treatment = np.zeros_like(history.treatment)
     treatment[units, start:] = True
     options = replace(history.options, horizon=length)
-    panel = build_panel(replace(history, treatment=treatment, options=options))
-    estimator, panel = with_study_defaults(estimator, panel)
+    return build_panel(replace(history, treatment=treatment, options=options))
+
+
+def _study(
+    estimator: Estimator, history: Specification, units: Ints, start: int, length: int
+) -> tuple[Estimator, Panel]:
+    estimator, panel = with_study_defaults(estimator, _panel(history, units, start, length))
     return for_placebos(estimator) or estimator, screen(estimator, panel)
 
 

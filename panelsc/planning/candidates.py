@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_hashable
 
 from panelsc.arrays import Floats, Ints, Mask, data_order
 from panelsc.data.reading.units import locate_units
@@ -29,11 +30,15 @@ class Constraints:
     bounds: tuple[float, float] | None
 
     @classmethod
-    def read(cls, history: Specification, include: Any, never: Any, share: Any) -> "Constraints":
-        included, barred = (
-            locate_units(history.units, [] if units is None else as_list(units), role)
-            for role, units in (("include", include), ("never", never))
-        )
+    def read(
+        cls, history: Specification, include: Any, never: Any, excluded: list[Any], share: Any
+    ) -> "Constraints":
+        wanted, unwanted = ([] if units is None else as_list(units) for units in (include, never))
+        if both := [unit for unit in wanted if is_hashable(unit) and unit in set(excluded)]:
+            raise PanelSCError(f"{show_all(both)} is in both include= and exclude=.")
+        unwanted = [unit for unit in unwanted if not (is_hashable(unit) and unit in set(excluded))]
+        included = locate_units(history.units, wanted, "include")
+        barred = locate_units(history.units, unwanted, "never")
         if both := sorted(set(included) & set(barred)):
             raise PanelSCError(f"{show_all(history.units[both])} is in both include= and never=.")
         # By their data, so that renaming units cannot change which sets are drawn.
@@ -62,7 +67,9 @@ class Constraints:
                 f"size={size} cannot hold the {len(self.included)} units of include=."
             )
         if size > (most := len(self.included) + len(self.free)):
-            raise PanelSCError(f"size={size} is more than the {most} units that may be treated.")
+            raise PanelSCError(
+                f"size={size} is too large: only {most} of the units may be treated."
+            )
         if size > len(self.shares) - _LEAST_DONORS:
             raise PanelSCError(
                 f"size={size} leaves fewer than two donors of {len(self.shares)} units."
@@ -79,8 +86,15 @@ class Constraints:
         if self.bounds is not None:  # A unit that is too large with the smallest is in no set.
             least = self.shares[self.included].sum() + np.sort(self.shares[free])[: count - 1].sum()
             free = free[least + self.shares[free] <= self.bounds[1] + 1e-12]
-        for _ in range(_MOST_TRIED // _BLOCK if len(free) >= count else 0):
+        blocks, ranks = (
+            _MOST_TRIED // _BLOCK,
+            np.argsort(np.argsort(self.shares[free])) / (len(free) or 1),
+        )
+        for block in range(blocks if len(free) >= count else 0):
             keys = generator.random((_BLOCK, len(free)))
+            if 2 * block >= blocks:  # Bounds that chance seldom meets need large or small units.
+                leanings = generator.choice([-1, 1], _BLOCK) * 10 ** generator.uniform(0, 3, _BLOCK)
+                keys += leanings[:, None] * ranks
             drawn = np.sort(free[keys.argpartition(count - 1)[:, :count]])
             found |= {one.tobytes(): one for one in drawn[self._allows(drawn)]}
             if len(found) >= limit:

@@ -7,10 +7,12 @@ import pandas as pd
 
 from panelsc.data.reading.table import KeyedRows, as_frame
 from panelsc.data.specification import Specification
-from panelsc.errors import PanelSCError, show, show_all, warn
+from panelsc.errors import PanelSCError, count_units, show, show_all, warn
 from panelsc.fitting.protocol import Estimator
+from panelsc.host import callers_variables
 from panelsc.model import SyntheticControl
-from panelsc.options import read_count
+from panelsc.options import as_list, read_count
+from panelsc.planning.history import changes_since
 from panelsc.results.base.display import TableDisplay
 from panelsc.text import label, number
 
@@ -67,7 +69,7 @@ class Plan(TableDisplay):
     def table(self) -> pd.DataFrame:
         """Each set's `size`, `periods`, `units`, `share` of the outcome's total, and `score`.
 
-        The index is its rank within its size and length. Those with the best forecast come first.
+        The index is its rank within its size and length. Those with the smallest `mde` come first.
         """
         return self._table.copy()
 
@@ -122,16 +124,23 @@ class Plan(TableDisplay):
         keyed = KeyedRows.read(as_frame(data), units.name, calendar.labels.name, set())
         labels = self._periods_in(keyed)
         given: dict[str, Any] = {"treated": list(row["units"]), "pool": True}
-        given |= {"exclude": [unit for unit in self._excluded if unit in keyed.units]}
         given |= {"horizon": int(row["periods"]), "logged": self._history.outcome.logged} | options
+        more = [] if options.get("exclude") is None else as_list(options["exclude"])
+        given["exclude"] = [
+            unit for unit in self._excluded if unit in keyed.units and unit not in more
+        ] + more
         if "t0" not in options:
             given["t0"] = self._start(labels)
         model = SyntheticControl.from_formula(self.formula, data, **given)
-        if "horizon" not in options and model.periods[-1] != labels[-1]:
+        changes = changes_since(self._history, self.formula, data, callers_variables())
+        if len(added := model.donors[~model.donors.isin(units)]):
+            changes.append(f"they add {count_units(added)} as donors")
+        if changes:
             warn(
-                f"The data go on after the {row['periods']} planned periods, and the study ends "
-                f"with those, in {show(model.periods[-1])}. For another length, give horizon=."
+                f"The data are not the plan's, so its forecast may not hold: {'; '.join(changes)}."
             )
+        if not {"horizon", "t0"} & set(options):
+            _check_length(model.periods, labels, given["t0"], given["horizon"])
         return model
 
     def summary(self) -> "Summary":
@@ -249,6 +258,18 @@ class Plan(TableDisplay):
             f"Best plan: {', '.join(map(label, first['units']))}, for {first['periods']} periods"
         )
         return [heading], self.forecast, self._remarks
+
+
+def _check_length(periods: pd.Index, labels: pd.Index, t0: Any, planned: int) -> None:
+    """`periods` are the study's, and `labels` the data's."""
+    later = labels[labels.tolist().index(t0) :]
+    if (count := int(later.isin(periods).sum())) < planned:
+        warn(f"The data have only {count} of the {planned} planned periods.")
+    elif len(later) > planned:
+        warn(
+            f"The data go on after the {planned} planned periods, and the study ends with those, "
+            f"in {show(periods[-1])}. For another length, give horizon=."
+        )
 
 
 def _percent(share: float) -> str:

@@ -12,13 +12,19 @@ from panelsc.fitting.registry import make_estimator
 from panelsc.host import callers_variables
 from panelsc.options import as_list, read_count
 from panelsc.parallel import check_n_jobs
-from panelsc.planning.backtests import run_backtests
+from panelsc.planning.backtests import detectable_effect, run_backtests
 from panelsc.planning.candidates import Constraints
-from panelsc.planning.history import read_history, read_relative
+from panelsc.planning.history import note_on_exact_units, read_history, read_relative
 from panelsc.planning.plan import Plan
 
-# How many sets the forecast follows, and the detectable effect in their root mean squared errors.
-_FOLLOWED, MDE_FACTOR = 20, 2.8
+_FOLLOWED = 20
+# The detectable effect, in root mean squared errors. The 2.8 of a known normal error is found only
+# two times in three, since the test must judge the error from placebos that were not chosen.
+MDE_FACTOR = 3.5
+_FEW_SETS = (
+    f"With under {_FOLLOWED} sets, error is a rough figure from all three backtests. mde is that "
+    "of power() in the best set's latest backtest, and is missing if that has too few placebos."
+)
 
 
 def plan_experiment(
@@ -87,14 +93,16 @@ def plan_experiment(
     estimator, excluded = make_estimator(method, {}), [] if exclude is None else as_list(exclude)
     history = read_history(formula, data, excluded, logged, callers_variables())
     if history.end < 4 * max(lengths):
+        longest = f" The longest that they allow is {history.end // 4}." * (history.end >= 4)
         raise PanelSCError(
             f"periods={max(lengths)} needs {4 * max(lengths)} periods of data to be tested on, and "
-            f"there are {history.end}. The longest that they allow is {history.end // 4}."
+            f"there are {history.end}.{longest}"
         )
     is_relative = read_relative(history, relative)
-    constraints = Constraints.read(history, include, never, share)
+    constraints = Constraints.read(history, include, never, excluded, share)
     sets = {count: constraints.sets(count, limit, seed) for count in sizes}
     gaps, notes = run_backtests(estimator, history, sets, lengths, n_jobs)
+    notes += note_on_exact_units(history, np.append(constraints.included, constraints.free))
     for note in notes:
         warn(note)
     tables, forecasts = [], []
@@ -104,18 +112,24 @@ def plan_experiment(
             raise PanelSCError(f"No set of {count} can be scored. {' '.join(notes)}".strip())
         if lost := int(np.sum(~is_scored)):
             notes.append(
-                f"For {length} periods, {lost} sets of {count} cannot be fitted or have no recent "
+                f"For {length} periods, {lost} of the sets of {count} cannot be fitted or have no recent "
                 "outcome to scale by, and are left out."
             )
         shape = {"size": count, "periods": length}
         tables.append(
             _ranking(history, sets[count][is_scored], scaled[is_scored], constraints, shape)
         )
-        forecasts.append(shape | _forecast(scaled[is_scored]))
-    forecast = pd.DataFrame(forecasts)
-    table = pd.concat(tables[at] for at in forecast["error"].argsort(kind="stable"))
+        forecast = _forecast(scaled[is_scored])
+        if is_scored.sum() < _FOLLOWED:
+            best = sets[count][is_scored][np.mean(scaled[is_scored] ** 2, axis=(1, 2)).argmin()]
+            mde = detectable_effect(estimator, history, best, length, n_jobs)
+            forecast["mde"] = mde / _scales(history, best[None], length, is_relative)[0]
+            notes += [_FEW_SETS] * (_FEW_SETS not in notes)
+        forecasts.append(shape | forecast)
+    ahead = pd.DataFrame(forecasts)
+    table = pd.concat(tables[at] for at in np.argsort(ahead["mde"].to_numpy(), kind="stable"))
     return Plan(
-        history, tuple(excluded), table, forecast, formula, estimator, is_relative, tuple(notes)
+        history, tuple(excluded), table, ahead, formula, estimator, is_relative, tuple(notes)
     )
 
 
@@ -151,5 +165,6 @@ def _ranking(
 def _forecast(gaps: Floats) -> dict[str, float]:
     """Sets are chosen on the earliest window and judged on the latest, which do not overlap."""
     best = np.argsort(np.mean(gaps[:, -1] ** 2, axis=1), kind="stable")[:_FOLLOWED]
-    errors = gaps[best, 0].mean(axis=1)
+    # Fewer sets are all followed, so no window has chosen any, and all three can judge.
+    errors = (gaps[best, 0] if len(gaps) >= _FOLLOWED else gaps).mean(axis=-1)
     return {"error": np.abs(errors).mean(), "mde": MDE_FACTOR * np.sqrt(np.mean(errors**2))}

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from panelsc.report.canvas import ACCENT, FAINT, add_legend, literal, new_axes
+from panelsc.report.canvas import FAINT, INK, add_legend, literal, new_axes
 from panelsc.report.comparison_plots import COLOURS
 from panelsc.text import label
 
@@ -28,7 +28,7 @@ def plot_plan(forecast: pd.DataFrame, sets: pd.DataFrame, outcome: str, relative
     left.set_title("Forecast")
     _draw_sets(right, sets)
     for ax in (left, right):
-        ax.set_ylim(0, 1.08 * ax.dataLim.ymax or 1)
+        ax.set_ylim(0, 1.08 * max(ax.dataLim.ymax, 0) or 1)
         if relative:
             ax.yaxis.set_major_formatter(PercentFormatter(1))
         add_legend(ax)
@@ -40,7 +40,7 @@ def _draw_sets(ax: Axes, sets: pd.DataFrame) -> None:
     places = sets["share"].to_numpy() if has_shares else sets.index.to_numpy()
     name = textwrap.shorten(f"Best: {', '.join(map(label, best['units']))}", 48, placeholder="...")
     ax.plot(places[1:], sets["score"].iloc[1:], ".", color=FAINT, label="Other sets")
-    ax.plot(places[0], best["score"], "o", color=ACCENT, label=literal(name))
+    ax.plot(places[0], best["score"], "*", ms=11, color=INK, label=literal(name))
     ax.set(xlabel="Share of the total" if has_shares else "Rank", ylabel="Score in the backtests")
     ax.set_title(f"Sets of {best['size']}, for {best['periods']} periods")
     if has_shares:

@@ -210,3 +210,9 @@ def test_unused_columns_of_any_type_do_not_matter():
     }
     frame = polars.DataFrame(data.to_dict("list")).with_columns(**odd)
     assert long_model(frame).fit("did").att == expected
+
+
+def test_a_column_for_each_unit_gets_the_way_to_reshape_it():
+    wide = factor_panel().reset_index()
+    with pytest.raises(PanelSCError, match=r"a column for each unit, reshape it as in \.melt"):
+        SyntheticControl.from_formula("y ~ country + year", wide, treated="u00", t0=2016)

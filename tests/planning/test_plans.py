@@ -3,6 +3,7 @@
 import pickle
 from itertools import combinations
 
+import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -33,7 +34,7 @@ def backtests(units, method):
 
 
 @pytest.mark.parametrize(
-    ("method", "relative"), [("demeaned", None), ("sdid", False), ("did", True), ("robust", False)]
+    ("method", "relative"), [("demeaned", None), ("sdid", False), ("did", True), ("eopr", False)]
 )
 def test_scores_and_the_forecast_by_hand(method, relative):
     found, gaps = plan(method=method, relative=relative, never="u07"), {}
@@ -112,10 +113,11 @@ def test_constraints_hold_and_lose_no_set(most, monkeypatch):
 
 
 def test_a_sample_depends_on_the_seed_and_not_on_names_or_workers():
-    options = {"size": [2, 3], "periods": [2, 3], "candidates": 9}
+    options = {"size": [2, 3], "periods": [2, 3], "candidates": 20}
     first, names = plan(**options), dict(zip(WIDE, "hgfedcba", strict=True))
-    assert first.table.groupby(["size", "periods"])["units"].nunique().tolist() == [9] * 4
-    assert_frame_equal(plan(**options, n_jobs=2).table, first.table)
+    assert first.table.groupby(["size", "periods"])["units"].nunique().tolist() == [20] * 4
+    with joblib.parallel_config(backend="threading"):
+        assert_frame_equal(plan(**options, n_jobs=2).table, first.table)
     assert_allclose(
         plan(WIDE.rename(columns=names), **options).table["score"], first.table["score"]
     )
@@ -131,7 +133,7 @@ def test_a_logarithm_is_not_divided_by_itself_and_has_the_levels_shares():
 
 def test_the_model_is_the_planned_study():
     found = plan(size=[1, 2], periods=[2, 4], exclude="u07")
-    best = found.forecast.loc[found.forecast["error"].idxmin()]
+    best = found.forecast.loc[found.forecast["mde"].idxmin()]
     assert found.table.iloc[0][["size", "periods"]].tolist() == best[["size", "periods"]].tolist()
     units = found.table.query("size == 2 and periods == 4")["units"][3]
     res = found.model(to_long(LATER), 3, size=2, periods=4).fit(found.estimator)
@@ -139,6 +141,10 @@ def test_the_model_is_the_planned_study():
     assert_frame_equal(res.tidy(), by_hand.fit("demeaned").tidy())
     with pytest.warns(PanelSCWarning, match="Say which was run"):
         assert tuple(found.model(to_long(LATER), horizon=4).treated) == found.table["units"].iloc[0]
+    donor = by_hand.donors[0]
+    assert list(found.model(to_long(LATER), 3, size=2, periods=4, exclude=donor).donors) == list(
+        by_hand.donors[1:]
+    )
     with pytest.warns(PanelSCWarning, match="ends with those, in 2021"):
         found.model(to_long(LATER), size=1, periods=2)
     for frame in (WIDE, LATER.loc[2020:]):
@@ -155,8 +161,9 @@ def test_the_model_is_the_planned_study():
         ({"size": 7}, "fewer than two donors"),
         ({"size": []}, "at least one"),
         ({"include": ["u00", "u01", "u02"]}, "cannot hold the 3 units"),
-        ({"never": WIDE.columns[1:]}, "more than the 1 units"),
+        ({"never": WIDE.columns[1:]}, "only 1 of the units"),
         ({"include": "u00", "never": "u00"}, "in both"),
+        ({"include": "u00", "exclude": "u00"}, "include= and exclude="),
         ({"include": "u99"}, "include: 'u99' is not a unit"),
         ({"share": (0.5, 0.9)}, "Their shares run from"),
         ({"share": (2, 10)}, "from 0 to 1"),
@@ -185,3 +192,41 @@ def test_the_summary_and_the_figure_show_the_tables():
     figure.canvas.draw()
     assert_allclose(left.lines[0].get_xydata(), found.forecast[["periods", "mde"]])
     assert_allclose(right.lines[1].get_xydata()[0], best[["share", "score"]].astype(float))
+
+
+def test_one_set_has_its_own_studys_detectable_effect():
+    units = ["u00", "u01"]
+    found, scale = plan(include=units), WIDE.loc[2017:, units].mean(axis=None)
+    study = SyntheticControl(WIDE, treated=units, t0=2017, pool=True).fit("demeaned")
+    error = np.abs(backtests(units, "demeaned").mean(axis=1)).mean()
+    assert_allclose(
+        found.forecast.loc[0, ["error", "mde"]], np.array([error, study.power().mde]) / scale
+    )
+    assert "under 20 sets" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("later", "message"),
+    [
+        (LATER.assign(new=LATER["u05"] + 1), r"add 1 unit \('new'\)"),
+        (LATER.drop(columns="u07"), r"lack 1 unit \('u07'\)"),
+        (LATER.loc[2010:], "lack 10 of its 20 periods"),
+        (LATER * 1000, "160 of its values have changed"),
+        (LATER.loc[:2021], "only 2 of the 4 planned"),
+    ],
+)
+def test_later_data_that_are_not_the_plans_get_a_warning(later, message):
+    with pytest.warns(PanelSCWarning, match=message):
+        plan(periods=4, never="u07").model(to_long(later.rename_axis(columns="unit")))
+
+
+def test_units_that_are_predicted_exactly_get_a_warning():
+    with pytest.warns(PanelSCWarning, match=r"3 units \('u01', 'u02', 'u03'\)"):
+        plan(WIDE.assign(u01=WIDE["u02"], u03=5.0))
+
+
+def test_bounds_that_only_the_largest_units_meet_are_met(monkeypatch):
+    monkeypatch.setattr(candidates, "_MOST_TRIED", 10_000)
+    shares = 1 / np.arange(1, 211) / np.sum(1 / np.arange(1, 211))
+    rule = candidates.Constraints(np.empty(0, int), np.arange(210), shares, (0.37, 0.5))
+    assert (shares[rule.sets(5, 3, 0)].sum(axis=1) >= 0.37).all()

@@ -21,6 +21,9 @@ _FEW_CELLS = 10_000_000
 _PLAIN_POLARS = re.compile(
     r"U?Int(8|16|32|64)|Float(32|64)|Boolean|String|Utf8|Categorical|Enum|Date"
 )
+_WIDE = (
+    " If it has a column for each unit, reshape it as in .melt(id_vars='year', var_name='country')."
+)
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -57,9 +60,9 @@ def _from_polars(frame: Any) -> pd.DataFrame:
 
 def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
     if not pd.api.types.is_hashable(name) or name not in frame.columns:
-        raise PanelSCError(
-            f"The data has no column {show(name)}. {_column_hint(name, frame.columns)}"
-        )
+        hint = _column_hint(name, frame.columns)
+        hint += _WIDE * ("melt" not in hint and _looks_wide(frame))
+        raise PanelSCError(f"The data has no column {show(name)}. {hint}")
     column = frame[name]
     if isinstance(column, pd.DataFrame):
         raise PanelSCError(f"The data has several columns named {show(name)}. Keep one.")
@@ -71,6 +74,12 @@ def get_column(frame: pd.DataFrame, name: Any) -> pd.Series:
     if column.dtype.kind == "i" and (is_na := column == R_INTEGER_NA).any():
         return column.astype("Int64").mask(is_na)
     return column
+
+
+def _looks_wide(frame: pd.DataFrame) -> bool:
+    """Many columns of numbers, beside one that names each row."""
+    are_numbers = [getattr(kind, "kind", "O") in "iuf" for kind in frame.dtypes]
+    return len(are_numbers) > 8 and all(are_numbers[1:]) and frame.iloc[:, 0].astype(str).is_unique
 
 
 def _column_hint(name: Any, columns: pd.Index) -> str:
@@ -85,7 +94,7 @@ def _column_hint(name: Any, columns: pd.Index) -> str:
     if sum(looks_like_calendar([column]) for column in columns) > max(len(columns) / 2, 2):
         return (
             "It has a column for each period, and a formula needs a row for each unit and period. "
-            "Reshape it with the frame's .melt()."
+            "Reshape it with the frame's .melt(), as in .melt(id_vars='country', var_name='year')."
         )
     return suggest(name, columns)
 
