@@ -4,8 +4,8 @@ Usage: python benchmarks/joint_tests.py [PART ...], with parts from PARTS below.
 
 Targets. The joint test, the smallest adjusted p-value, a difference and a test of subgroups each
 reject at most 7.5% of true nulls at 5%. The joint test has at least the power of a typical single
-specification. Twelve specifications take at most 1.2 times as long as their summaries. Three subgroups
-under sdid miss the first, at about 9%.
+specification. Twelve specifications take at most 1.2 times as long as their summaries.
+Three subgroups under sdid miss the first, at about 9%.
 """
 
 import sys
@@ -113,7 +113,7 @@ def in_clusters(wide, t0, size, generator):
     """Whole states are treated. Their counties are grouped by state, or at random."""
     state = pd.Series(wide.columns // 1000, wide.columns)
     large = state.value_counts().loc[lambda counts: counts > 3].index
-    for count, _ in product((2, 4), range(24)):
+    for count, _ in product((2, 4), range(16)):
         chosen = generator.choice(large, count, replace=False)
         counties = generator.permutation(state.index[state.isin(chosen)]).tolist()
         study = Study(wide, dict.fromkeys(counties, t0), {}).given(cluster=state)

@@ -351,8 +351,8 @@ class SyntheticControl:
         """
         check_alpha(alpha)
         options = PlaceboOptions.read(max_placebos, seed, n_jobs)
-        grid = fit_grid(self._panel, choices, callers_variables())
         with fewer_placebos_by("max_placebos="):
+            grid = fit_grid(self._panel, choices, callers_variables())
             return SpecificationCurve.run(*grid, alpha, options)
 
     @draws_on_axes

@@ -96,7 +96,7 @@ class FitWatch:
     """Tells once that a user's own fit is long: from its comparisons' pace, or once it has been."""
 
     def __init__(self) -> None:
-        self._clock = working_clock()
+        self._clock, self._fewer_by = working_clock(), _fewer_by.get()
         self._start = self._first_done = self._clock.read()
         self._is_told, self._is_over = False, threading.Event()
 
@@ -135,7 +135,7 @@ class FitWatch:
     def _tell(self, news: str) -> None:
         if not self._is_told:
             self._is_told = True
-            tell(f"{news} Placebos repeat the fit, and res.using(max_placebos=...) runs fewer.")
+            tell(f"{news} Placebos repeat the fit, and {self._fewer_by} runs fewer.")
 
 
 def _duration(seconds: float) -> str:

@@ -11,7 +11,7 @@ from panelsc.arrays import Floats, Ints
 from panelsc.errors import PanelSCError
 from panelsc.estimators.classic import NOT_UNIQUE
 from panelsc.estimators.parts.balance import balance_detail, balance_sections
-from panelsc.fitting.batch import Batch, Pool
+from panelsc.fitting.batch import Batch, Pool, UnorderedBatch
 from panelsc.fitting.declarations import Description, WeightsRule
 from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem
 from panelsc.options import check_flag, check_positive
@@ -122,7 +122,7 @@ class Augmented:
         levels = pool.outcomes[:, pool.known].mean(axis=1, keepdims=True) * self.fixed_effects
         solver = NearestPoints((pool.outcomes - levels)[:, pool.known], pool.n_fits)
         size = pool.room(pool.outcomes.size * 8)
-        return Batch(partial(self._refit, pool, levels, solver), size, any_order=True)
+        return UnorderedBatch(partial(self._refit, pool, levels, solver), size)
 
     def _refit(
         self, pool: Pool, levels: Floats, solver: NearestPoints, absent: Ints, targets: Ints

@@ -70,9 +70,7 @@ class Auto:
         return self._mix(task, classic, np.ones(len(donors), dtype=bool), tuning)
 
     def batch(self, pool: Pool) -> Batch:
-        n_fits = (pool.n_refits or pool.n_fits // len(pool.sizes)) * min(
-            len(pool.outcomes), _MAX_JUDGES
-        )
+        n_fits = pool.n_fits // len(pool.sizes) * min(len(pool.outcomes), _MAX_JUDGES)
         return Batch(
             partial(self._refit, pool, self._classic(pool.outcomes, pool.known, n_fits)), 1
         )

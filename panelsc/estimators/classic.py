@@ -16,7 +16,7 @@ from panelsc.estimators.parts.balance import (
     statistic_after_correction,
 )
 from panelsc.estimators.parts.nested_notes import FELL_BACK, nested_notes
-from panelsc.fitting.batch import Batch, Pool
+from panelsc.fitting.batch import Batch, Pool, UnorderedBatch
 from panelsc.fitting.declarations import Description, WeightsRule
 from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem
 from panelsc.options import check_choice, check_flag, check_positive, read_counts
@@ -139,7 +139,7 @@ class Classic:
         solver = NearestPoints(pool.outcomes[:, pool.known], pool.n_fits)
         # Threads start at once, but ties are broken in Python, so long runs use processes.
         threads = solver.is_compiled and pool.n_fits <= 10_000
-        return Batch(partial(_refit, pool, solver), pool.room(len(pool.outcomes)), threads, True)
+        return UnorderedBatch(partial(_refit, pool, solver), pool.room(len(pool.outcomes)), threads)
 
     def _fit_predictors(self, problem: Problem, predictors: Floats, notes: dict[str, str]) -> Fit:
         rule = self._rule(problem.predictor_names)

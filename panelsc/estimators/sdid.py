@@ -8,7 +8,7 @@ import numpy as np
 
 from panelsc.arrays import Floats, Ints
 from panelsc.estimators.parts.double_difference import DoubleDifference
-from panelsc.fitting.batch import Batch, Pool
+from panelsc.fitting.batch import Batch, Pool, UnorderedBatch
 from panelsc.fitting.protocol import Capabilities, Detail, Fit, Problem
 from panelsc.options import check_positive
 from panelsc.solvers.simplex.fewer_rows import FewerRows
@@ -75,7 +75,7 @@ class SDID(DoubleDifference):
 
     def batch(self, pool: Pool) -> Batch:
         size = pool.room(len(pool.outcomes) + int(pool.known.sum()) ** 2) * len(pool.sizes)
-        return Batch(_Refits(pool, self.zeta), min(size, 64), threads=True, any_order=True)
+        return UnorderedBatch(_Refits(pool, self.zeta), min(size, 64), threads=True)
 
     def _zeta(self, before: Floats, cells: int) -> float:
         changes = np.diff(before)

@@ -14,15 +14,13 @@ class Pool(NamedTuple):
     Attributes
     ----------
     outcomes
-        (units, periods), with no holes. A refit's donors keep this order.
+        (units, periods), with 0 in any hole, which no fit reads. A refit's donors keep this order.
     known, treated
         (periods,), those to fit on, and those of treatment.
     sizes
         (the cohort's units,), their weights in a mean.
     n_fits
         How many units will be fitted in all, by which to judge what is worth preparing.
-    n_refits
-        How many refits this batch will be asked for, or 0 if that is not known.
     """
 
     outcomes: Floats
@@ -30,7 +28,6 @@ class Pool(NamedTuple):
     treated: Mask
     sizes: Floats
     n_fits: int
-    n_refits: int = 0
 
     def present(self, absent: Ints) -> Mask:
         """(refits, units): true for each refit's donors."""
@@ -55,11 +52,12 @@ class Batch(NamedTuple):
         The most refits to hand it at once.
     threads
         Whether it spends its time outside Python, so that threads can share the work.
-    any_order
-        Whether the order of the donors makes no difference to it.
     """
 
     refit: Callable[[Ints, Ints], Floats]
     size: int
     threads: bool = False
-    any_order: bool = False
+
+
+class UnorderedBatch(Batch):
+    """A Batch to which the order of the donors makes no difference."""

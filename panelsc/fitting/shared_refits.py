@@ -7,7 +7,7 @@ import numpy as np
 
 from panelsc.arrays import Floats, Ints, Mask, group_rows, read_only
 from panelsc.errors import PanelSCError
-from panelsc.fitting.batch import Batch, Pool
+from panelsc.fitting.batch import Batch, Pool, UnorderedBatch
 from panelsc.fitting.declarations import batch, can_batch, grouping
 from panelsc.fitting.protocol import Capabilities, Estimator
 from panelsc.parallel import run_tasks
@@ -231,15 +231,19 @@ class _Batches:
             shifts = (members - means[:, None])[..., known].mean(axis=-1)
             outcomes, holes = np.vstack([outcomes, means]), np.pad(holes, ((0, len(means)), (0, 0)))
             sizes = np.ones(1)
+        # What is prepared for a kind that few placebos have serves only those.
+        n_fits = self._n_fits if 2 * len(parts) >= len(self._casts) else len(parts) * len(sizes)
         try:
             found = batch(
                 self._estimator,
-                Pool(read_only(outcomes), known, treated, sizes, self._n_fits, len(parts)),
+                Pool(read_only(outcomes), known, treated, sizes, n_fits),
             )
         except PanelSCError:
             return None
         # Stand-ins that serve come after the other donors, and a pool has one order.
-        if found is None or not (found.any_order or all(not len(one.serving) for one in parts)):
+        if found is None or not (
+            isinstance(found, UnorderedBatch) or all(not len(one.serving) for one in parts)
+        ):
             return None
         return _Prepared(found, places, holes, shifts)
 

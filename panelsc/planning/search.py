@@ -112,8 +112,8 @@ def plan_experiment(
             raise PanelSCError(f"No set of {count} can be scored. {' '.join(notes)}".strip())
         if lost := int(np.sum(~is_scored)):
             notes.append(
-                f"For {length} periods, {lost} of the sets of {count} cannot be fitted or have no recent "
-                "outcome to scale by, and are left out."
+                f"For {length} periods, {lost} of the sets of {count} cannot be fitted or have "
+                "no recent outcome to scale by, and are left out."
             )
         shape = {"size": count, "periods": length}
         tables.append(

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from panels import T0, factor_panel, wide_model
+from panels import T0, covariate_panel, factor_panel, long_model, wide_model
 from panelsc import PanelSCError, PanelSCWarning
 from panelsc.estimators import REGISTRY, Classic
 from panelsc.fitting.batch import Pool
@@ -154,6 +154,27 @@ def test_a_refused_placebo_takes_no_other_with_it():
         gaps = wide_model(WIDE).fit(Picky()).placebo().gaps
     assert fitted == WIDE.loc[2000, ["u00", "u05"]].tolist()
     assert_allclose(gaps, wide_model(WIDE).fit().placebo().gaps.drop(columns="u05"), atol=1e-9)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-6, 1e-5])
+def test_a_covariate_that_is_one_donors_own_dummy_costs_that_placebo(noise):
+    data = covariate_panel(slope=0, noise=0.3)
+    data["x"] = noise * data["x"] + ((data["unit"] == "u05") & (data["year"] >= T0))
+    with pytest.warns(PanelSCWarning, match="1 of the 12 placebo fits cannot be made"):
+        assert "u05" not in long_model(data, "y ~ unit + year | x").fit("did").placebo().gaps
+
+
+def test_a_fit_that_scales_its_gaps_is_refitted_alone():
+    @dataclass(frozen=True)
+    class Scaled(Classic):
+        def fit(self, problem):
+            return replace(super().fit(problem), gap_scale=np.ones(problem.targets.shape))
+
+        def batch(self, pool):
+            return super().batch(pool)
+
+    test = wide_model(WIDE).fit(Scaled()).placebo()
+    assert test.table["statistic"]["u00"] == pytest.approx(test.gaps.loc[T0:, "u00"].abs().max())
 
 
 def test_a_subclass_that_fits_otherwise_is_refitted_by_its_own_fit():

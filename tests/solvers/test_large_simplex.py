@@ -44,6 +44,18 @@ def test_a_target_well_inside_needs_no_fallback_and_gets_the_least_norm(monkeypa
     assert_allclose(found, penalised(1e5 * POINTS[:100].T, 1e5 * target, 1.0), atol=1e-7)
 
 
+def test_an_exact_fit_among_very_unequal_donors_leaves_only_rounding():
+    rng = np.random.default_rng(1)
+    points = rng.lognormal(0, 3, (100, 1)) * np.exp(rng.normal(0, 0.1, (100, 4)).cumsum(axis=1))
+    errors = []
+    for row, target in enumerate(points):
+        others = np.delete(points, row, 0).T
+        errors.append(
+            np.abs(others @ simplex_least_squares(others, target).weights / target - 1).max()
+        )
+    assert np.sum(np.array(errors) < 1e-10) == np.sum(np.array(errors) < 1e-6) > 20
+
+
 def test_working_sets_reach_the_optimum_of_all_columns(monkeypatch):
     columns = RNG.normal(size=(40, 600)).cumsum(axis=0)
     found = simplex_least_squares(columns[:, 1:], columns[:, 0]).weights

@@ -74,12 +74,17 @@ def run_casts(
     casts: list[Cast],
     holes: Mask,
     n_jobs: int | None,
+    may_share: bool = True,
 ) -> tuple[list[PlaceboRun], dict[str, str]]:
     """Each cast's donors are the rest of the `pool`."""
     design, blanks = panel.design, holes & panel.design.fit_cells
     fits = {
         at: Refit(one, None, {})
-        for at, one in refit_together(estimator, stage.design, pool, casts, blanks, n_jobs).items()
+        for at, one in (
+            refit_together(estimator, stage.design, pool, casts, blanks, n_jobs)
+            if may_share
+            else {}
+        ).items()
     }
     remarks: dict[str, str] = {}
     if len(fits) < len(casts):

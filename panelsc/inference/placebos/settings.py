@@ -43,6 +43,7 @@ class Setting:
     holes : those that each role hands on to its stand-in.
     able : roles by rows, whether a row can play a role. `n_sparse` rows cannot, for their holes.
     from_all : whether treated clusters stand in too.
+    may_share : false if a refit must give more than a batch does.
     """
 
     estimator: Estimator
@@ -54,6 +55,7 @@ class Setting:
     n_sparse: int
     from_all: bool
     is_net: bool = False
+    may_share: bool = True
 
     @classmethod
     def among_donors(
@@ -116,7 +118,14 @@ class Setting:
 
     def run(self, draw: Draw, n_jobs: int | None) -> Placebos:
         runs, remarks = run_casts(
-            self.estimator, self.panel, self.stage, self.pool, draw.casts, self.holes, n_jobs
+            self.estimator,
+            self.panel,
+            self.stage,
+            self.pool,
+            draw.casts,
+            self.holes,
+            n_jobs,
+            self.may_share,
         )
         return self.gather(draw, runs, remarks)
 

@@ -1,7 +1,7 @@
 """A study's placebo refits, each run once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -70,11 +70,13 @@ class PlaceboCache:
     def setting(self, kind: Kind, other_outcomes: dict[int, Floats] | None = None) -> Setting:
         (name, flag), panel = kind, self.study.panel
         if name == "permutations":
-            return Setting.among_all(
+            found = Setting.among_all(
                 self._estimator, panel, self._stage(flag, other_outcomes), flag
             )
-        stage = self._with_treated_donors() if flag else None
-        return Setting.among_donors(self._estimator, panel, stage)
+        else:
+            stage = self._with_treated_donors() if flag else None
+            found = Setting.among_donors(self._estimator, panel, stage)
+        return replace(found, may_share=self.study.fit.gap_scale is None)
 
     def has_run(self, kind: Kind, options: PlaceboOptions) -> bool:
         return any((*prefix, *kind, *options.key) in self.known for prefix in ((), ("outline",)))

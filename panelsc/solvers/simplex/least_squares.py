@@ -36,6 +36,7 @@ def simplex_least_squares(columns: Floats, target: Floats) -> SimplexSolution:
         return SimplexSolution(weights, True)
     spread = np.zeros_like(weights)
     spread[tied] = _least_norm(offsets[:, tied], weights[tied])
+    spread = _polished(offsets, spread, offsets @ weights)
     return SimplexSolution(spread, bool(np.abs(spread - weights).max() < 1e-8))
 
 
@@ -137,6 +138,17 @@ def _least_norm(offsets: Floats, feasible: Floats) -> Floats:
         weights = _least_norm_by_penalty(basis, goal)
     weights[weights < 1e-13] = 0
     return weights / weights.sum()
+
+
+def _polished(offsets: Floats, weights: Floats, residual: Floats) -> Floats:
+    """Beside very large donors, a tie's last digits leave an error that would pass for misfit."""
+    if np.abs(excess := residual - offsets @ weights).max() < 1e-14:
+        return weights
+    support, found = weights > 0, weights.copy()
+    system = np.vstack([offsets[:, support], np.ones(support.sum())]) * weights[support]
+    found[support] *= 1 + np.linalg.lstsq(system, np.append(excess, 0), rcond=1e-13)[0]
+    is_better = np.abs(residual - offsets @ found).max() < np.abs(excess).max()
+    return found if is_better and found.min() >= 0 else weights
 
 
 def _least_norm_by_penalty(basis: Floats, goal: Floats) -> Floats:
