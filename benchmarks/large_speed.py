@@ -2,6 +2,10 @@
 
 Usage: python benchmarks/large_speed.py [ROW ... | memory]. It needs the git history, and Linux or
 macOS. Where the release is slow, it is timed on fewer placebos and scaled up.
+
+The targets are in large_studies.py. Five are missed: short-auto, holes-ife, short-mcnnm and
+emissions-ife spend their time in many small decompositions, and predictors-classic must follow R's
+arithmetic step by step.
 """
 
 import os

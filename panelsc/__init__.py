@@ -6,7 +6,7 @@ from panelsc.model import SyntheticControl
 from panelsc.planning import plan_experiment
 from panelsc.results import Results, compare, difference, specifications
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "PanelSCError",

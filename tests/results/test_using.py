@@ -21,9 +21,9 @@ def runs(monkeypatch):
     """The number of placebos and the workers of each run, which is then made serially."""
     found, run_casts = [], settings.run_casts
 
-    def counted(*arguments):
+    def counted(*arguments, **options):
         found.append((len(arguments[4]), arguments[-1]))
-        return run_casts(*arguments[:-1], None)
+        return run_casts(*arguments[:-1], None, **options)
 
     monkeypatch.setattr(settings, "run_casts", counted)
     return found

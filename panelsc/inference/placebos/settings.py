@@ -125,7 +125,7 @@ class Setting:
             draw.casts,
             self.holes,
             n_jobs,
-            self.may_share,
+            may_share=self.may_share,
         )
         return self.gather(draw, runs, remarks)
 
