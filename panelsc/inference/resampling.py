@@ -11,6 +11,7 @@ from panelsc.fitting.protocol import Estimator
 from panelsc.fitting.refits import Refit, refit, refit_each
 from panelsc.inference.intervals import spread
 from panelsc.study.averages import Timeline
+from panelsc.study.clusters import Clusters
 from panelsc.study.design import Design
 
 Errors = tuple[Floats, dict[str, str]]
@@ -27,18 +28,23 @@ def jackknife_errors(estimator: Estimator, panel: Panel, n_jobs: int | None) -> 
 def bootstrap_errors(
     estimator: Estimator, panel: Panel, draws: int, seed: int, n_jobs: int | None
 ) -> Errors:
-    """Clusters with treated units, and those without, are each drawn from their own kind."""
-    clusters, generator = panel.design.clusters, np.random.default_rng(seed)
+    clusters = panel.design.clusters
     if clusters.n_untreated == 1 and not clusters.are_units:
         raise PanelSCError(
             "Only one cluster has no treated unit, so the bootstrap would put it in every draw and "
             "miss its noise. Use the default method."
         )
+    samples = bootstrap_samples(clusters, draws, seed)
+    return _spread(estimator, panel, samples, n_jobs, "bootstrap", need_all=False)
+
+
+def bootstrap_samples(clusters: Clusters, draws: int, seed: int) -> list[Ints]:
+    """Clusters with treated units, and those without, are each drawn from their own kind."""
+    generator = np.random.default_rng(seed)
     donors, is_donor = clusters.n_untreated, np.arange(clusters.count) < clusters.n_untreated
     low, high = np.where(is_donor, 0, donors), np.where(is_donor, donors, clusters.count)
     drawn = (generator.integers(low, high) for _ in range(draws))
-    samples = [np.sort(np.concatenate([clusters.members[one] for one in some])) for some in drawn]
-    return _spread(estimator, panel, samples, n_jobs, "bootstrap", need_all=False)
+    return [np.sort(np.concatenate([clusters.members[one] for one in some])) for some in drawn]
 
 
 def check_several(design: Design, name: str) -> None:
@@ -72,7 +78,7 @@ def _spread(
 ) -> Errors:
     design = panel.design
     check_several(design, name)
-    task = partial(_refit_rows, estimator, panel)
+    task = partial(refit_rows, estimator, panel)
     fits, remarks = refit_each(task, samples, name.capitalize(), n_jobs, need_all)
     steps = Timeline(design).after
     values = np.full((len(fits), len(steps.labels) + 1), np.nan)
@@ -83,5 +89,5 @@ def _spread(
     return np.where(rests_on_several(design), spread(values), np.nan), remarks
 
 
-def _refit_rows(estimator: Estimator, panel: Panel, rows: Ints) -> Refit:
+def refit_rows(estimator: Estimator, panel: Panel, rows: Ints) -> Refit:
     return refit(estimator, panel.with_design(panel.design.with_rows(rows)))

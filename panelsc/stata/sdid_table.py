@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from panelsc.arrays import Floats, Ints, Mask
-from panelsc.data.panel import Panel
 from panelsc.errors import PanelSCError
-from panelsc.fitting.protocol import Estimator
-from panelsc.fitting.refits import Refit, refit, refit_each
+from panelsc.fitting.refits import refit_each
 from panelsc.inference.intervals import Limits, spread
-from panelsc.inference.resampling import check_several
+from panelsc.inference.resampling import bootstrap_samples, check_several, refit_rows
 from panelsc.results.analyses.interval import Interval
 from panelsc.results.base.placebo_cache import PlaceboCache, PlaceboOptions
 from panelsc.results.base.study import FittedStudy
@@ -120,16 +118,12 @@ def _bootstrap_by_step(
     study: FittedStudy, request: TableRequest, steps: Mask, n_jobs: int | None
 ) -> tuple[Floats, list[str]]:
     """The draws of conf_int(method="bootstrap"), which keeps nothing of the pre-periods."""
-    design, times = study.design, study.timeline.path.labels
-    clusters, generator = design.clusters, np.random.default_rng(request.seed)
+    design, clusters, times = study.design, study.design.clusters, study.timeline.path.labels
     check_several(design, "bootstrap")
-    if (donors := clusters.n_untreated) == 1:
+    if clusters.n_untreated == 1:
         raise PanelSCError("Only one cluster has no treated unit, so every draw would hold it.")
-    is_donor = np.arange(clusters.count) < donors
-    low, high = np.where(is_donor, 0, donors), np.where(is_donor, donors, clusters.count)
-    drawn = (generator.integers(low, high) for _ in range(request.draws))
-    samples = [np.sort(np.concatenate([clusters.members[one] for one in some])) for some in drawn]
-    task = partial(_refit_rows, study.estimator, study.panel)
+    samples = bootstrap_samples(clusters, request.draws, request.seed)
+    task = partial(refit_rows, study.estimator, study.panel)
     fits, remarks = refit_each(task, samples, "Bootstrap", n_jobs, False)
     draws = []
     for index, fit in fits.items():
@@ -150,7 +144,3 @@ def _bootstrap_by_step(
             "cannot see that one's own noise. vce(placebo) can."
         )
     return np.where(has_several, spread(np.array(draws)), np.nan), notes
-
-
-def _refit_rows(estimator: Estimator, panel: Panel, rows: Ints) -> Refit:
-    return refit(estimator, panel.with_design(panel.design.with_rows(rows)))
