@@ -51,6 +51,14 @@ def group_rows(patterns: np.ndarray) -> list[tuple[np.ndarray, list[int]]]:
     return [(patterns[rows[0]], rows) for rows in places.values()]
 
 
+def number_rows(patterns: np.ndarray) -> tuple[Ints, Ints]:
+    """Where each distinct row first stands, and for every row which of those it is."""
+    groups, kinds = group_rows(patterns), np.empty(len(patterns), dtype=np.intp)
+    for kind, (_, rows) in enumerate(groups):
+        kinds[rows] = kind
+    return np.array([rows[0] for _, rows in groups], dtype=np.intp), kinds
+
+
 def means_of_seen(values: Floats, weights: Floats | float = 1.0) -> Floats:
     """Along the last axis, skipping NaN; NaN if nothing is left."""
     seen = ~np.isnan(values)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from panelsc.arrays import group_rows
+from panelsc.arrays import number_rows
 
 _WORTH_PACKING = 256
 
@@ -13,11 +13,10 @@ _WORTH_PACKING = 256
 def take_apart(array: np.ndarray) -> tuple[Any, ...]:
     """A tag and parts."""
     if array.dtype == np.float64 and array.size >= _WORTH_PACKING:
-        if array.ndim == 2 and 2 * len(groups := group_rows(array)) <= len(array):
-            kinds = np.empty(len(array), dtype=np.int32)
-            for kind, (_, rows) in enumerate(groups):
-                kinds[rows] = kind
-            return "repeated rows", np.array([row for row, _ in groups]), kinds
+        if array.ndim == 2:
+            firsts, kinds = number_rows(array)
+            if 2 * len(firsts) <= len(array):
+                return "repeated rows", array[firsts], kinds.astype(np.int32)
         # By their bits, so that a negative zero stays one.
         if 4 * len(places := np.flatnonzero(array.view(np.int64))) <= array.size:
             return "mostly zeros", array.shape, places, array.ravel()[places]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from panelsc.arrays import Floats, Ints, Mask, group_rows, means_of_seen
+from panelsc.arrays import Floats, Ints, Mask, group_rows, means_of_seen, number_rows
 from panelsc.inference.intervals import Limits
 from panelsc.inference.placebos import calibration
 from panelsc.inference.placebos.assignments import places_alike
@@ -119,11 +119,9 @@ class _Shares(NamedTuple):
 
     @classmethod
     def of(cls, shares: Floats) -> "_Shares":
-        groups = group_rows(np.nan_to_num(shares).swapaxes(0, 1))
-        kinds = np.empty(shares.shape[1], dtype=np.intp)
-        for kind, (_, numbers) in enumerate(groups):
-            kinds[numbers] = kind
-        return cls(np.stack([own for own, _ in groups], axis=1), kinds)
+        shares = np.nan_to_num(shares)
+        firsts, kinds = number_rows(shares.swapaxes(0, 1))
+        return cls(shares.take(firsts, axis=1), kinds)
 
 
 class _Totals(NamedTuple):
