@@ -5,6 +5,7 @@ The formulas and their letters are those of docs/specifications.md.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,13 +27,13 @@ class CurveTest:
         """From each specification's ATT, and the places of the shared placebos among its own."""
         return cls(Contrast.beside([one.of_placebos(own) for one, own in pairs]))
 
-    @property
+    @cached_property
     def scores(self) -> Floats:
         """z. The real row counts in the root mean square, or the test would not be exact."""
         errors = np.vstack([self.atts.estimates, self.atts.errors])
         return errors / np.sqrt(np.mean(errors**2, axis=0))
 
-    @property
+    @cached_property
     def originals(self) -> Ints:
         """For each specification, the first one with the same scores."""
         columns = self.scores.T
